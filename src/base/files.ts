@@ -1,0 +1,99 @@
+import { existsSync, lstatSync, readdirSync, readFileSync, realpathSync, type Stats, statSync } from "node:fs";
+import { mkdir, open, rename, rm } from "node:fs/promises";
+import { basename, dirname, isAbsolute, join, relative, sep } from "node:path";
+import { systemCode } from "./errors.js";
+import { temporaryName } from "./owner.js";
+
+export function isAbsent(error: unknown): boolean {
+  const code = systemCode(error);
+  return code === "ENOENT" || code === "ENOTDIR";
+}
+
+function unlessAbsent<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (isAbsent(error)) return undefined;
+    throw error;
+  }
+}
+
+export function readIfPresent(path: string): Buffer | undefined {
+  return unlessAbsent(() => readFileSync(path));
+}
+
+export function statIfPresent(path: string): Stats | undefined {
+  return unlessAbsent(() => statSync(path, { throwIfNoEntry: false }));
+}
+
+export function lstatIfPresent(path: string): Stats | undefined {
+  return unlessAbsent(() => lstatSync(path, { throwIfNoEntry: false }));
+}
+
+export function listIfPresent(directory: string): string[] {
+  return unlessAbsent(() => readdirSync(directory)) ?? [];
+}
+
+/** Resolves the symlinks of as much of `path` as exists. */
+export function realLocation(path: string): string {
+  const parent = dirname(path);
+  if (existsSync(path) || parent === path) return realpathSync.native(path);
+  return join(realLocation(parent), basename(path));
+}
+
+/** `path` from `root` with forward slashes (empty for `root` itself), or undefined when it lies outside. */
+export function pathWithin(root: string, path: string): string | undefined {
+  const route = relative(root, path);
+  const outside = route === ".." || route.startsWith(`..${sep}`) || isAbsolute(route);
+  return outside ? undefined : route.split(sep).join("/");
+}
+
+export interface WriteOptions {
+  /** Where the temporary file goes. Default: beside the target. */
+  scratch?: string;
+  /** Sync the bytes before they get their name. Default: true. */
+  sync?: boolean;
+  mode?: number;
+}
+
+/** Readers see the old file or the whole new one, never a part. */
+export async function writeAtomically(
+  path: string,
+  data: Uint8Array | string,
+  options: WriteOptions = {},
+): Promise<void> {
+  await mkdir(dirname(path), { recursive: true });
+  const temporary = join(options.scratch ?? dirname(path), temporaryName());
+  try {
+    const file = await open(temporary, "wx", options.mode);
+    try {
+      await file.writeFile(data);
+      if (options.sync !== false) await file.datasync();
+    } finally {
+      await file.close();
+    }
+    await rename(temporary, path);
+  } catch (error) {
+    await rm(temporary, { force: true });
+    throw error;
+  }
+}
+
+/** Makes the renames in a directory survive a power cut, on systems that can sync a directory. */
+export async function syncDirectory(directory: string): Promise<void> {
+  try {
+    const handle = await open(directory, "r");
+    await handle.sync().finally(() => handle.close());
+  } catch (error) {
+    if (!["EISDIR", "EPERM", "EINVAL", "ENOTSUP", "EBADF"].includes(systemCode(error) ?? "")) throw error;
+  }
+}
+
+/** For work whose loss changes no answer, such as filling a cache on a full or read-only disk. */
+export async function ignoringDiskErrors(work: () => unknown): Promise<void> {
+  try {
+    await work();
+  } catch (error) {
+    if (!systemCode(error)) throw error;
+  }
+}

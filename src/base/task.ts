@@ -1,0 +1,36 @@
+import { setImmediate } from "node:timers/promises";
+
+export interface Progress {
+  /** What is being done, such as `Storing` or `Uploading`. */
+  readonly phase: string;
+  readonly unit: "bytes" | "rows";
+  readonly done: number;
+  readonly total: number;
+}
+
+/** What every long call accepts. */
+export interface Task {
+  signal?: AbortSignal;
+  onProgress?: (progress: Progress) => void;
+}
+
+/** Starts a phase. The returned function counts finished work, and throws once the task is aborted. */
+export function startPhase(
+  task: Task,
+  phase: string,
+  total: number,
+  unit: Progress["unit"] = "bytes",
+): (amount: number) => void {
+  let done = 0;
+  return (amount) => {
+    task.signal?.throwIfAborted();
+    done += amount;
+    task.onProgress?.({ phase, unit, done: Math.min(done, total), total });
+  };
+}
+
+/** Lets signals and timers through in the middle of synchronous work. */
+export async function breathe(task: Task): Promise<void> {
+  await setImmediate();
+  task.signal?.throwIfAborted();
+}
