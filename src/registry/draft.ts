@@ -1,0 +1,87 @@
+import { GtoError } from "../base/errors.js";
+import { shellQuote } from "../base/wording.js";
+import type { TagEvent } from "./events.js";
+import type { Artifact } from "./resolver.js";
+import { formatTagName, type TagName } from "./tag-name.js";
+import { type Facts, formatBody } from "./trailers.js";
+
+/** A tag that a command is going to create. */
+export interface PlannedTag extends TagName {
+  readonly tag: string;
+  readonly commit: string;
+  readonly time: number;
+  readonly body: string;
+}
+
+export interface TagStyle {
+  /** Replaces the standard message. */
+  message?: string;
+  /** True leaves the counter out and false adds it. By default stages get one, as does a name that is taken. */
+  simple?: boolean;
+}
+
+/** The changes planned for one artifact. It names and dates new tags so that they follow all that went before. */
+export class Draft {
+  readonly created: PlannedTag[] = [];
+  readonly deleted: TagEvent[] = [];
+  readonly warnings: string[] = [];
+  readonly #taken = new Set<string>();
+  /** The time of the newest event about each stage, each version, and deprecation. */
+  readonly #newest = new Map<string, number>();
+  #newestOfAll = -1;
+  #counter = 0;
+
+  constructor(
+    readonly artifact: Artifact,
+    /** Seconds since the epoch. */
+    readonly now: number,
+  ) {
+    for (const tag of [...artifact.events, ...artifact.strays]) this.#note(tag);
+  }
+
+  /** Whether any tag, sound or stray, existing or planned, uses this version's number. */
+  usesVersion(version: string): boolean {
+    return this.#newest.has(version);
+  }
+
+  add(
+    event: Omit<TagName, "artifact" | "counter"> & { commit: string; message: string; facts?: Facts },
+    style: TagStyle = {},
+  ): PlannedTag {
+    const plain = { kind: event.kind, artifact: this.artifact.name, version: event.version, stage: event.stage };
+    const plainTag = formatTagName(plain);
+    if (style.simple && this.#taken.has(plainTag)) {
+      throw new GtoError("conflict", `The tag ${shellQuote(plainTag)} exists already.`, {
+        hint: "Leave out --simple, and the new tag gets a counter.",
+      });
+    }
+    const simple = style.simple ?? (!event.stage && !this.#taken.has(plainTag));
+    const name = { ...plain, counter: simple ? undefined : this.#counter + 1 };
+    const body = formatBody(style.message?.trim() || event.message, event.facts);
+    const planned = { ...name, tag: formatTagName(name), commit: event.commit, time: this.#timeFor(name), body };
+    this.#note(planned);
+    this.created.push(planned);
+    return planned;
+  }
+
+  /** GTO sorts by time alone, so a tag must be strictly later than the events that it overrides. */
+  #timeFor(name: TagName): number {
+    if (name.kind === "deprecation") return Math.max(this.now, this.#newestOfAll + 1);
+    const overridden = Math.max(this.#newest.get(subjectOf(name)) ?? -1, this.#newest.get(DEPRECATION) ?? -1);
+    return Math.max(this.now, overridden + 1);
+  }
+
+  #note(tag: TagName & { tag: string; time?: number }): void {
+    const subject = subjectOf(tag);
+    this.#taken.add(tag.tag);
+    this.#counter = Math.max(this.#counter, tag.counter ?? 0);
+    this.#newest.set(subject, Math.max(this.#newest.get(subject) ?? -1, tag.time ?? -1));
+    this.#newestOfAll = Math.max(this.#newestOfAll, tag.time ?? -1);
+  }
+}
+
+const DEPRECATION = "@deprecated";
+
+function subjectOf(name: TagName): string {
+  return name.version ?? (name.stage ? `#${name.stage}` : DEPRECATION);
+}

@@ -1,0 +1,70 @@
+import type SemVer from "semver/classes/semver.js";
+import { compareText } from "../base/collections.js";
+import { must } from "../base/errors.js";
+import { compareEvents, type TagEvent } from "./events.js";
+import { type Facts, parseBody } from "./trailers.js";
+import { compareSemVer, semverOf } from "./versions.js";
+
+/** A registered version, or a commit that was given a stage without one. The resolver fills it in. */
+export class Version {
+  /** Its registrations and deregistrations, oldest first. */
+  readonly events: TagEvent[] = [];
+  /** Its assignments and unassignments, oldest first. */
+  readonly stageEvents: TagEvent[] = [];
+  #semver: SemVer | undefined;
+  #facts: Facts | undefined;
+
+  constructor(
+    readonly artifact: string,
+    /** `v1.2.3`, or the commit's hash. */
+    readonly name: string,
+    public commit: string,
+  ) {}
+
+  get registration(): TagEvent | undefined {
+    return this.events.findLast((event) => event.kind === "registration");
+  }
+
+  get active(): boolean {
+    return this.events.at(-1)?.kind !== "deregistration";
+  }
+
+  /** Undefined when the name is a commit's hash. */
+  get semver(): SemVer | undefined {
+    if (this.events.length > 0) this.#semver ??= semverOf(this.name);
+    return this.#semver;
+  }
+
+  /** The event that stands for the version: the one whose tag, time and author are shown. */
+  get authoringEvent(): TagEvent {
+    return must(this.registration ?? this.stageEvents.at(-1) ?? this.events.at(-1));
+  }
+
+  /** Registering a snapshot again, with either tool, writes no facts; those of its commit still hold. */
+  get facts(): Facts {
+    this.#facts ??=
+      this.events
+        .filter((event) => event.kind === "registration" && event.commit === this.commit)
+        .map((event) => parseBody(event.body).facts)
+        .findLast((facts) => Object.keys(facts).length > 0) ?? {};
+    return this.#facts;
+  }
+
+  /** `name@v1.2.3`, for messages. */
+  get label(): string {
+    return `${this.artifact}@${this.name}`;
+  }
+
+  /** The newest assignment of each stage that no unassignment follows, newest first. */
+  get assignments(): TagEvent[] {
+    if (this.stageEvents.length === 0) return [];
+    const newest = new Map(this.stageEvents.map((event) => [event.stage, event]));
+    return [...newest.values()].filter((event) => event.kind === "assignment").sort((a, b) => compareEvents(b, a));
+  }
+}
+
+/** Lowest first. Commits without a version come below every version. */
+export function compareVersions(a: Version, b: Version): number {
+  if (a.semver && b.semver) return compareSemVer(a.semver, b.semver);
+  return a.semver ? 1 : b.semver ? -1 : compareText(a.name, b.name);
+}
