@@ -1,0 +1,26 @@
+import type { Json } from "../base/json.js";
+
+/** What `artifacts.yaml` or `dvc.yaml` says about an artifact. Empty fields are left out. */
+export interface Annotation {
+  type?: string;
+  /** From the repository's root, or a URL. */
+  path?: string;
+  /** False once the path was required to exist. */
+  virtual?: boolean;
+  labels?: string[];
+  description?: string;
+  custom?: Json;
+}
+
+export function withoutEmptyFields(annotation: Annotation): Annotation {
+  const isEmpty = (value: unknown): boolean =>
+    value === undefined ||
+    value === null ||
+    value === "" ||
+    (typeof value === "object" && Object.keys(value).length === 0);
+  return Object.fromEntries(Object.entries(annotation).filter(([, value]) => !isEmpty(value)));
+}
+
+export function isUrl(path: string): boolean {
+  return /^[a-z][a-z0-9+.-]+:\/\//i.test(path);
+}

@@ -1,0 +1,37 @@
+// Schemas for single values. They read a YamlFile's `text` view, where every scalar is a string.
+import * as z from "zod/mini";
+import { type WordKind, wordProblem } from "../registry/names.js";
+
+export function word(kind: WordKind): z.ZodMiniString<string> {
+  return z.string().check(
+    z.refine((value) => wordProblem(value) === undefined, {
+      error: ({ input }) => `'${input}' is not a valid ${kind}: ${wordProblem(String(input))}`,
+    }),
+  );
+}
+
+export const flag: z.ZodMiniType<boolean> = z.stringbool({ error: "expected true or false" });
+
+export function wholeNumber(least: number, most: number): z.ZodMiniType<number> {
+  const inRange = (text: string): boolean => /^\d+$/.test(text) && Number(text) >= least && Number(text) <= most;
+  const text = z.string().check(z.refine(inRange, `expected a whole number from ${least} to ${most}`));
+  return z.pipe(text, z.transform(Number));
+}
+
+/** A list, or one value standing for a list of one. */
+export function oneOrMany<T>(item: z.ZodMiniType<T>): z.ZodMiniType<T[]> {
+  return z.pipe(
+    z.transform((value: unknown) => (typeof value === "string" ? [value] : value)),
+    z.array(item),
+  );
+}
+
+/** A key may be left out, or left without a value. */
+export function optional<T>(schema: z.ZodMiniType<T>): z.ZodMiniOptional<z.ZodMiniType<T | undefined>> {
+  return z.optional(
+    z.pipe(
+      z.nullable(schema),
+      z.transform((value: T | null) => value ?? undefined),
+    ),
+  );
+}

@@ -1,0 +1,95 @@
+import type { StrayTag, TagEvent, TagSet } from "../registry/events.js";
+import { parseTagName, type TagName } from "../registry/tag-name.js";
+import { type GitObject, type GitReader, readAllObjects, type TagRef } from "./reader.js";
+
+const HEADER = /^object (\w+)\ntype (\w+)\ntag [^\n]*\ntagger ([^<\n]*?) ?<([^>\n]*)> (\d+) ([+-]\d{4})\n/;
+const SIGNATURE_END = /-----END (PGP SIGNATURE|PGP MESSAGE|SSH SIGNATURE|SIGNED MESSAGE)-----\n?$/;
+
+/** Turns the refs that are in GTO's format into events, or into strays when they cannot be events. */
+export async function readTags(git: GitReader, refs: readonly TagRef[]): Promise<TagSet> {
+  const named: TagRef[] = [];
+  const names: TagName[] = [];
+  for (const ref of refs) {
+    const name = parseTagName(ref.name);
+    if (!name) continue;
+    named.push(ref);
+    names.push(name);
+  }
+  const events: TagEvent[] = [];
+  const strays: StrayTag[] = [];
+  const nested: TagEvent[] = [];
+  let index = 0;
+  for await (const batch of git.readObjects(named.map((ref) => ref.oid))) {
+    for (const object of batch) {
+      const ref = named[index] as TagRef;
+      const name = names[index++] as TagName;
+      const parsed = object?.type === "tag" ? parseTagObject(object.bytes, ref, name) : undefined;
+      if (parsed?.target === "commit") events.push(parsed.event);
+      else if (parsed?.target === "tag") nested.push(parsed.event);
+      else strays.push({ ...name, tag: ref.name, oid: ref.oid, reason: strayReason(object, parsed !== undefined) });
+    }
+  }
+  const commits = await peel(git, nested);
+  for (const [position, event] of nested.entries()) {
+    const commit = commits[position];
+    if (commit) events.push({ ...event, commit });
+    else strays.push({ ...event, reason: "not-a-commit" });
+  }
+  return { events, strays };
+}
+
+function strayReason(object: GitObject | undefined, parsed: boolean): StrayTag["reason"] {
+  if (object && object.type !== "tag") return "lightweight";
+  return parsed ? "not-a-commit" : "unreadable";
+}
+
+export function parseTagObject(
+  bytes: Buffer,
+  ref: TagRef,
+  name: TagName,
+): { event: TagEvent; target: string } | undefined {
+  const text = bytes.toString();
+  const header = HEADER.exec(text);
+  if (!header) return undefined;
+  const [, commit = "", target = "", author = "", email = "", time, zone = ""] = header;
+  const blank = text.indexOf("\n\n");
+  const event: TagEvent = {
+    kind: name.kind,
+    artifact: name.artifact,
+    version: name.version,
+    stage: name.stage,
+    counter: name.counter,
+    tag: ref.name,
+    oid: ref.oid,
+    commit,
+    time: Number(time),
+    zone,
+    author,
+    email,
+    body: blank < 0 ? "" : withoutSignature(text.slice(blank + 2)),
+  };
+  return { event, target };
+}
+
+function withoutSignature(body: string): string {
+  const kind = SIGNATURE_END.exec(body.slice(-40))?.[1];
+  const start = kind ? body.lastIndexOf(`-----BEGIN ${kind}-----`) : -1;
+  return start < 0 ? body : body.slice(0, start);
+}
+
+/** The commits behind tags of tags, which `git tag -a NEW OLD_TAG` makes. */
+async function peel(git: GitReader, events: readonly TagEvent[]): Promise<(string | undefined)[]> {
+  let targets = await readAllObjects(
+    git,
+    events.map((event) => event.commit),
+  );
+  while (targets.some((object) => object?.type === "tag")) {
+    const inner = targets.filter((object) => object?.type === "tag") as GitObject[];
+    const next = await readAllObjects(
+      git,
+      inner.map(({ bytes }) => bytes.toString("latin1", 7, bytes.indexOf(10))),
+    );
+    targets = targets.map((object) => (object?.type === "tag" ? next.shift() : object));
+  }
+  return targets.map((object) => (object?.type === "commit" ? object.oid : undefined));
+}

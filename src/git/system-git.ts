@@ -1,0 +1,141 @@
+import { realpathSync } from "node:fs";
+import { resolve } from "node:path";
+import { GtoError } from "../base/errors.js";
+import { type GitObject, type GitReader, type Layout, readAllObjects, type TagRef, type TreeItem } from "./reader.js";
+import { type GitCall, type GitOutcome, type GitPlace, gitFailed, startGit, tryGit } from "./run-git.js";
+
+/** A repository reached through the `git` program. */
+export class SystemGit implements GitReader {
+  constructor(
+    readonly layout: Layout,
+    readonly place: GitPlace,
+  ) {}
+
+  /** The repository that `place.cwd` is in. */
+  static async discover(place: GitPlace): Promise<SystemGit> {
+    const args = ["rev-parse", "--show-object-format", "--absolute-git-dir", "--git-common-dir"];
+    const outcome = await tryGit(place, [...args, "--is-inside-work-tree", "--show-cdup"]);
+    if (outcome.status !== 0) {
+      throw /not a git repository/i.test(outcome.stderr) ? notARepository(place.cwd) : gitFailed(args, outcome);
+    }
+    const [hash, gitDir = "", common = "", inside, up = ""] = outcome.stdout.toString().split("\n");
+    const here = realpathSync.native(place.cwd);
+    const workTree = inside === "true" ? resolve(here, up) : undefined;
+    const layout = { workTree, commonDir: resolve(here, common), hash: hash === "sha256" ? hash : "sha1" } as const;
+    // Commands run at the root, where relative settings of the caller's would point elsewhere.
+    const env = place.env.GIT_DIR ? { ...place.env, GIT_DIR: gitDir, GIT_WORK_TREE: workTree } : place.env;
+    return new SystemGit(layout, { ...place, cwd: workTree ?? gitDir, env });
+  }
+
+  try(args: readonly string[], call?: GitCall): Promise<GitOutcome> {
+    return tryGit(this.place, args, call);
+  }
+
+  /** Its output without the last line end. Throws when Git fails. */
+  async run(args: readonly string[], call?: GitCall): Promise<string> {
+    const outcome = await this.try(args, call);
+    if (outcome.status !== 0) throw gitFailed(args, outcome);
+    return outcome.stdout.toString().replace(/\n$/, "");
+  }
+
+  /** Undefined when the key is not set. */
+  async config(key: string, type?: "bool"): Promise<string | undefined> {
+    const args = ["config", ...(type ? [`--type=${type}`] : []), "--get", key];
+    const outcome = await this.try(args);
+    if (outcome.status === 1) return undefined;
+    if (outcome.status !== 0) throw gitFailed(args, outcome);
+    return outcome.stdout.toString().trim();
+  }
+
+  async listTags(prefixes?: readonly string[]): Promise<TagRef[]> {
+    const narrow = prefixes !== undefined && prefixes.length <= MOST_PATTERNS;
+    // A star stops at a slash, and stages may hold slashes.
+    const patterns = narrow ? prefixes.flatMap((prefix) => [`${TAGS}${prefix}*`, `${TAGS}${prefix}*/**`]) : [TAGS];
+    const listing = await this.run(["for-each-ref", "--format=%(objectname) %(refname)", ...patterns]);
+    const width = listing.indexOf(" ");
+    const refs = (listing ? listing.split("\n") : []).map((line) => ({
+      name: line.slice(width + 1 + TAGS.length),
+      oid: line.slice(0, width),
+    }));
+    return narrow ? refs : withPrefixes(refs, prefixes);
+  }
+
+  /** Also takes any other name that Git has for an object, such as `HEAD:path`. */
+  async *readObjects(names: readonly string[]): AsyncGenerator<(GitObject | undefined)[]> {
+    if (names.length === 0) return;
+    const args = ["cat-file", "--batch", "--buffer"];
+    const running = startGit(this.place, args, { input: `${names.join("\n")}\n` });
+    try {
+      yield* parseBatch(running.stdout);
+      const exit = await running.exit;
+      // A partial clone that fails to fetch an object reports it as missing.
+      if (exit.status !== 0 || /^fatal: /m.test(exit.stderr)) throw gitFailed(args, exit);
+    } finally {
+      running.stop();
+    }
+  }
+
+  async resolveCommit(ref: string): Promise<string | undefined> {
+    if (ref.startsWith("-") || ref.includes("\0")) return undefined;
+    const outcome = await this.try(["rev-parse", "--verify", "--quiet", `${ref}^{commit}`]);
+    return outcome.status === 0 ? outcome.stdout.toString().trim() : undefined;
+  }
+
+  async readFile(commit: string, path: string): Promise<Buffer | undefined> {
+    const [object] = await readAllObjects(this, [`${commit}:${path}`]);
+    return object?.type === "blob" ? object.bytes : undefined;
+  }
+
+  async listFiles(commit: string, path: string): Promise<TreeItem[]> {
+    const args = ["--literal-pathspecs", "ls-tree", "-r", "-z", "--full-tree", commit, ...(path ? ["--", path] : [])];
+    return [...(await this.run(args)).matchAll(/(\d+) \w+ (\w+)\t([^\0]*)\0/g)].map(
+      ([, mode = "", oid = "", path = ""]) => ({ mode, oid, path }),
+    );
+  }
+}
+
+export const TAGS = "refs/tags/";
+const MOST_PATTERNS = 32;
+
+/** For prefixes that end at a tag's first `@` or `#`, as an artifact's do. */
+export function withPrefixes<Ref extends TagRef>(refs: Ref[], prefixes: readonly string[] | undefined): Ref[] {
+  if (!prefixes) return refs;
+  const wanted = new Set(prefixes);
+  return refs.filter(({ name }) => wanted.has(name.slice(0, name.search(/[@#]/) + 1)));
+}
+
+export function notARepository(directory: string): GtoError {
+  return new GtoError("not_a_repository", `${directory} is not in a Git repository.`, {
+    hint: "Run 'git init' there, or name a repository with -r PATH or -r URL.",
+  });
+}
+
+async function* parseBatch(output: AsyncIterable<Buffer>): AsyncGenerator<(GitObject | undefined)[]> {
+  let pending: Buffer[] = [];
+  let held = 0;
+  let needed = 1;
+  for await (const chunk of output) {
+    pending.push(chunk);
+    held += chunk.length;
+    if (held < needed) continue;
+    const data = Buffer.concat(pending);
+    const objects: (GitObject | undefined)[] = [];
+    let at = 0;
+    needed = 1;
+    for (let end = data.indexOf(10); end >= 0; end = data.indexOf(10, at)) {
+      const header = /^(\w+) (\w+) (\d+)$/.exec(data.toString("latin1", at, end));
+      const next = header ? end + Number(header[3]) + 2 : end + 1;
+      if (next > data.length) {
+        needed = next - at;
+        break;
+      }
+      objects.push(
+        header ? { oid: header[1] ?? "", type: header[2] ?? "", bytes: data.subarray(end + 1, next - 1) } : undefined,
+      );
+      at = next;
+    }
+    pending = [data.subarray(at)];
+    held = data.length - at;
+    yield objects;
+  }
+}
