@@ -1,0 +1,102 @@
+import { createHash } from "node:crypto";
+import { must } from "../base/errors.js";
+import { type Chunk, chunkListBlob, RAW, rawBlob } from "../store/blob.js";
+import { cutChunks, MAX_CHUNK, MIN_CHUNK } from "../store/chunker.js";
+import type { BlobSink } from "../store/store-writer.js";
+import type { Workers } from "./workers.js";
+
+export const BLOCK = 6 << 20;
+
+/** Memory that threads share: a block, behind room for the unfinished chunk of the block before. */
+export function newSlab(): SharedArrayBuffer {
+  return new SharedArrayBuffer(MAX_CHUNK + BLOCK);
+}
+
+/** Fills `target` as far as the content goes, and says how far that was. */
+export type Fill = (target: Buffer) => Promise<number>;
+
+export interface Ingestion {
+  /** Without one, the content is only hashed. */
+  readonly sink: BlobSink | undefined;
+  readonly workers: Workers;
+  /** Three or more. */
+  readonly slabs: readonly SharedArrayBuffer[];
+  advance(bytes: number): void;
+}
+
+/**
+ * Hashes and stores content of any size. While one block is read, the one before it is hashed here and cut into
+ * chunks on another thread.
+ */
+export async function ingestStream(
+  fill: Fill,
+  { sink, workers, slabs, advance }: Ingestion,
+): Promise<{ id: string; size: number }> {
+  const whole = createHash("sha256");
+  const chunks: Chunk[] = [];
+  const memory = (turn: number): Buffer<SharedArrayBuffer> => Buffer.from(must(slabs[turn % 3]));
+  const startReading = (turn: number): Promise<number> => handledLater(fill(memory(turn).subarray(MAX_CHUNK)));
+  let reading = startReading(0);
+  let previous: { data: Buffer; cuts: Promise<Chunk[]> } | undefined;
+  let size = 0;
+  try {
+    for (let turn = 0, final = false; !final; turn++) {
+      const count = await reading;
+      const [slab, end] = [memory(turn), MAX_CHUNK + count];
+      final = count < BLOCK;
+      if (!final) reading = startReading(turn + 1);
+      if (sink) {
+        const done = previous && { data: previous.data, cuts: await previous.cuts };
+        const tail = done?.data.subarray(done.cuts.reduce((total, chunk) => total + chunk.size, 0));
+        const start = MAX_CHUNK - (tail?.length ?? 0);
+        tail?.copy(slab, start);
+        previous = {
+          data: slab.subarray(start, end),
+          cuts: handledLater(workers.run("cutBlock", { slab: slab.buffer, start, end, final })),
+        };
+        if (done) await addChunks(sink, done.data, done.cuts, chunks);
+      }
+      whole.update(slab.subarray(MAX_CHUNK, end));
+      size += count;
+      advance(count);
+    }
+    if (sink && previous) await addChunks(sink, previous.data, await previous.cuts, chunks);
+  } finally {
+    await Promise.allSettled([reading, previous?.cuts]);
+  }
+  const id = whole.digest("hex");
+  if (chunks.length > 1) await sink?.add(chunkListBlob(id, chunks));
+  return { id, size };
+}
+
+function handledLater<T>(promise: Promise<T>): Promise<T> {
+  promise.catch(() => {});
+  return promise;
+}
+
+async function addChunks(sink: BlobSink, data: Buffer, cuts: readonly Chunk[], all: Chunk[] = []): Promise<void> {
+  let offset = 0;
+  for (const chunk of cuts) {
+    await sink.add({ id: chunk.id, codec: RAW, bytes: data.subarray(offset, offset + chunk.size) });
+    offset += chunk.size;
+    all.push(chunk);
+  }
+}
+
+/** Stores a file that is in memory and has been hashed and, if it has several chunks, cut. */
+export async function addFile(
+  sink: BlobSink,
+  id: string,
+  bytes: Buffer,
+  chunks: readonly Chunk[] | undefined,
+): Promise<void> {
+  if (chunks) await addChunks(sink, bytes, chunks);
+  if (bytes.length > 0) await sink.add(chunks ? chunkListBlob(id, chunks) : { id, codec: RAW, bytes });
+}
+
+export async function ingestBytes(sink: BlobSink, bytes: Buffer): Promise<{ id: string; size: number }> {
+  const { id } = rawBlob(bytes);
+  const chunks = bytes.length > MIN_CHUNK ? cutChunks(bytes, true) : [];
+  await addFile(sink, id, bytes, chunks.length > 1 ? chunks : undefined);
+  return { id, size: bytes.length };
+}

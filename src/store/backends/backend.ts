@@ -1,0 +1,56 @@
+export interface RequestOptions {
+  signal?: AbortSignal;
+  /** To be called whenever bytes move, so that a slow transfer is not taken for a stalled one. */
+  onActivity?: () => void;
+}
+
+export interface ReadOptions extends RequestOptions {
+  /** A range past the end of the file gives the bytes that there are. */
+  range?: { offset: number; length: number };
+  /** Set when an earlier answer failed its hash, so nothing cached should be used. */
+  fresh?: boolean;
+}
+
+export interface StoredFile {
+  path: string;
+  size: number;
+}
+
+/** Moves opaque files. Paths are relative and have forward slashes. */
+export interface Backend {
+  /** Names it in messages, so it holds no secret. */
+  readonly location: string;
+  /** Undefined only when the file is certainly not there. Any doubt is an error. */
+  read(path: string, options?: ReadOptions): Promise<Uint8Array | undefined>;
+  /** Creates or replaces a file, whole or not at all. `bytes` may be reused once the promise settles. */
+  write(path: string, bytes: Uint8Array, options?: RequestOptions): Promise<void>;
+  /** Like `write`, but resolves to false and changes nothing if the file exists. Of two racing calls, one wins. */
+  create(path: string, bytes: Uint8Array, options?: RequestOptions): Promise<boolean>;
+  /** Every file, in any order. */
+  list(options?: RequestOptions): Promise<StoredFile[]>;
+}
+
+export function asBuffer(bytes: Uint8Array): Buffer {
+  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+}
+
+export function sliceRange(bytes: Uint8Array, range: ReadOptions["range"]): Uint8Array {
+  return range ? bytes.subarray(range.offset, range.offset + range.length) : bytes;
+}
+
+/** Reads a response, and fails on one that ends short of its announced length. */
+export async function collect(
+  body: AsyncIterable<Uint8Array>,
+  announced: number | undefined,
+  options: RequestOptions,
+): Promise<Buffer> {
+  const parts = [];
+  for await (const part of body) {
+    options.onActivity?.();
+    parts.push(part);
+  }
+  const bytes = Buffer.concat(parts);
+  if (announced !== undefined && bytes.length !== announced)
+    throw new Error(`got ${bytes.length} of ${announced} bytes`);
+  return bytes;
+}

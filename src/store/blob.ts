@@ -1,0 +1,65 @@
+import { hash } from "node:crypto";
+import { GtoError } from "../base/errors.js";
+
+/** The bytes themselves. */
+export const RAW = 0;
+/** The ids of the chunks whose concatenation is the bytes. */
+export const CHUNK_LIST = 1;
+
+/** A pack's entry: the content whose SHA-256 is `id`, in some codec. */
+export interface Blob {
+  readonly id: string;
+  readonly codec: number;
+  readonly bytes: Buffer;
+}
+
+export interface Chunk {
+  readonly id: string;
+  readonly size: number;
+}
+
+const CHUNK_RECORD = 36;
+
+export function sha256(bytes: Uint8Array | string): string {
+  return hash("sha256", bytes, "hex");
+}
+
+export function rawBlob(bytes: Buffer): Blob {
+  return { id: sha256(bytes), codec: RAW, bytes };
+}
+
+/** The file's id, each chunk's id and size, and a checksum of all that. */
+export function chunkListBlob(id: string, chunks: readonly Chunk[]): Blob {
+  const bytes = Buffer.alloc(64 + chunks.length * CHUNK_RECORD);
+  bytes.write(id, "hex");
+  for (const [index, chunk] of chunks.entries()) {
+    bytes.write(chunk.id, 32 + index * CHUNK_RECORD, "hex");
+    bytes.writeUInt32BE(chunk.size, 64 + index * CHUNK_RECORD);
+  }
+  bytes.write(sha256(bytes.subarray(0, -32)), bytes.length - 32, "hex");
+  return { id, codec: CHUNK_LIST, bytes };
+}
+
+export function chunksOf({ bytes }: Blob): Chunk[] {
+  const chunks = [];
+  for (let at = 32; at + CHUNK_RECORD <= bytes.length - 32; at += CHUNK_RECORD) {
+    chunks.push({ id: bytes.toString("hex", at, at + 32), size: bytes.readUInt32BE(at + 32) });
+  }
+  return chunks;
+}
+
+/** The id that these bytes stand for; undefined for a chunk list that fails its checksum. */
+export function identify(codec: number, bytes: Buffer): string | undefined {
+  if (codec === RAW) return sha256(bytes);
+  if (codec !== CHUNK_LIST) {
+    throw new GtoError(
+      "unsupported_format",
+      `This data was stored with codec ${codec}, which this gto-ts cannot read.`,
+      {
+        hint: "Upgrade gto-ts.",
+      },
+    );
+  }
+  const sound = bytes.length >= 64 && sha256(bytes.subarray(0, -32)) === bytes.toString("hex", bytes.length - 32);
+  return sound ? bytes.toString("hex", 0, 32) : undefined;
+}

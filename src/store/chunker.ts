@@ -1,0 +1,46 @@
+import { hash } from "node:crypto";
+import { type Chunk, sha256 } from "./blob.js";
+
+export const MIN_CHUNK = 256 << 10;
+/** With two chunks at most around an edit, the edit costs less than 4 MiB. */
+export const MAX_CHUNK = 1920 << 10;
+/** One position in 2^18 ends a chunk, so chunks average 512 KiB. */
+const BOUNDARY_SHIFT = 32 - 18;
+/** A byte has left the 32-bit hash after this many shifts. */
+const WINDOW = 32;
+
+const GEAR = Int32Array.from({ length: 256 }, (_, byte) =>
+  hash("sha256", Uint8Array.of(byte), "buffer").readInt32BE(0),
+);
+
+/** The end of the chunk that starts at `start`, or -1 when it lies beyond the data. */
+function findBoundary(data: Uint8Array, start: number): number {
+  const limit = Math.min(data.length, start + MAX_CHUNK);
+  const gear = GEAR;
+  let rolling = 0;
+  let at = start + MIN_CHUNK - WINDOW;
+  for (const warm = Math.min(limit, start + MIN_CHUNK - 1); at < warm; at++) {
+    rolling = ((rolling << 1) + (gear[data[at] as number] as number)) | 0;
+  }
+  for (; at < limit; at++) {
+    rolling = ((rolling << 1) + (gear[data[at] as number] as number)) | 0;
+    if (rolling >>> BOUNDARY_SHIFT === 0) return at + 1;
+  }
+  return limit === start + MAX_CHUNK ? limit : -1;
+}
+
+/**
+ * Cuts `data` where its content says, so that an edit moves no boundary far from it. Unless `final`, an unfinished
+ * last chunk is left for the caller to put in front of the next block.
+ */
+export function cutChunks(data: Uint8Array, final: boolean): Chunk[] {
+  const chunks: Chunk[] = [];
+  for (let start = 0; start < data.length; ) {
+    const boundary = findBoundary(data, start);
+    if (boundary < 0 && !final) break;
+    const end = boundary < 0 ? data.length : boundary;
+    chunks.push({ id: sha256(data.subarray(start, end)), size: end - start });
+    start = end;
+  }
+  return chunks;
+}

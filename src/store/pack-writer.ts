@@ -1,0 +1,89 @@
+import { type Blob, sha256 } from "./blob.js";
+import { ENTRY_HEADER, INDEX_MAGIC, type Pack, recordAt } from "./pack.js";
+
+export const PACK_SIZE = 24 << 20;
+const SMALLEST_PACK_SIZE = 4 << 20;
+/** Keeps an index under 600 KiB, however small the files are. */
+const MOST_ENTRIES = 16_384;
+const PACKS_IN_FLIGHT = 2;
+
+/** A killed transfer loses the packs in flight, so small transfers use small packs. */
+export function transferPackSize(totalBytes: number): number {
+  return Math.min(PACK_SIZE, Math.max(SMALLEST_PACK_SIZE, Math.ceil(totalBytes / 24)));
+}
+
+/** Stores a finished pack. `bytes` are reused once the promise settles. */
+export type PackSink = (pack: Pack, bytes: Buffer) => Promise<void>;
+
+/** Gathers blobs into packs, filling one while earlier ones are being stored. */
+export class PackWriter {
+  readonly #pending = new Set<string>();
+  readonly #spare: Buffer[] = [];
+  readonly #storing = new Set<Promise<void>>();
+  #open: { bytes: Buffer; index: Buffer; ids: string[]; size: number } | undefined;
+  #failure: { error: unknown } | undefined;
+
+  constructor(
+    private readonly sink: PackSink,
+    private readonly packSize = PACK_SIZE,
+  ) {}
+
+  /** Whether the blob was added and its pack is not stored yet. */
+  isPending(id: string): boolean {
+    return this.#pending.has(id);
+  }
+
+  /** Copies the blob before it returns. Calls must not overlap. */
+  async add({ id, codec, bytes }: Blob): Promise<void> {
+    const length = ENTRY_HEADER + bytes.length;
+    if (this.#open && (this.#open.size + length > this.#open.bytes.length || this.#open.ids.length === MOST_ENTRIES)) {
+      this.#seal();
+      while (this.#storing.size > PACKS_IN_FLIGHT) await Promise.race(this.#storing);
+    }
+    if (this.#failure) throw this.#failure.error;
+    this.#open ??= {
+      bytes: (length <= this.packSize && this.#spare.pop()) || Buffer.allocUnsafeSlow(Math.max(length, this.packSize)),
+      index: Buffer.allocUnsafeSlow(recordAt(MOST_ENTRIES)),
+      ids: [],
+      size: 0,
+    };
+    const open = this.#open;
+    const record = recordAt(open.ids.length);
+    open.index.write(id, record, "hex");
+    open.index.writeUInt32BE(bytes.length, open.index.writeUInt8(codec, record + 32));
+    open.bytes.writeUInt32BE(bytes.length, open.bytes.writeUInt8(codec, open.size));
+    open.bytes.set(bytes, open.size + ENTRY_HEADER);
+    open.size += length;
+    open.ids.push(id);
+    this.#pending.add(id);
+  }
+
+  /** Resolves once every blob added so far is stored. */
+  async flush(): Promise<void> {
+    if (!this.#failure) this.#seal();
+    await this.settle();
+    if (this.#failure) throw this.#failure.error;
+  }
+
+  /** Waits for the packs in flight, whatever becomes of them. */
+  async settle(): Promise<void> {
+    await Promise.all(this.#storing);
+  }
+
+  #seal(): void {
+    if (!this.#open) return;
+    const { bytes, ids, size } = this.#open;
+    const index = Buffer.concat([INDEX_MAGIC, this.#open.index.subarray(INDEX_MAGIC.length, recordAt(ids.length))]);
+    this.#open = undefined;
+    const storing = this.sink({ name: sha256(index), index, count: ids.length, size }, bytes.subarray(0, size))
+      .then(() => {
+        for (const id of ids) this.#pending.delete(id);
+        this.#spare.push(bytes);
+      })
+      .catch((error: unknown) => {
+        this.#failure ??= { error };
+      })
+      .finally(() => this.#storing.delete(storing));
+    this.#storing.add(storing);
+  }
+}

@@ -1,0 +1,77 @@
+import { type Blob, CHUNK_LIST, identify, sha256 } from "./blob.js";
+
+/** A codec byte and a length. It lets an index be rebuilt from its pack. */
+export const ENTRY_HEADER = 5;
+export const INDEX_MAGIC: Buffer = Buffer.from("gto index 1\n");
+/** An id, then a copy of the entry's header. */
+export const INDEX_RECORD = 32 + ENTRY_HEADER;
+
+/** A pack as its index describes it. Its name is the SHA-256 of that index. */
+export interface Pack {
+  readonly name: string;
+  readonly index: Buffer;
+  readonly count: number;
+  readonly size: number;
+}
+
+/** One entry of a pack. `offset` and `length` cover its header too. */
+export interface Location {
+  readonly id: string;
+  readonly pack: Pack;
+  readonly ordinal: number;
+  readonly codec: number;
+  readonly offset: number;
+  readonly length: number;
+}
+
+export function recordAt(ordinal: number): number {
+  return INDEX_MAGIC.length + ordinal * INDEX_RECORD;
+}
+
+export function entryLength(pack: Pick<Pack, "index">, ordinal: number): number {
+  return ENTRY_HEADER + pack.index.readUInt32BE(recordAt(ordinal) + 33);
+}
+
+/** Undefined unless `index` is the index of a pack with that name. */
+export function parseIndex(name: string, index: Buffer): Pack | undefined {
+  const count = (index.length - INDEX_MAGIC.length) / INDEX_RECORD;
+  if (!Number.isInteger(count) || !index.subarray(0, INDEX_MAGIC.length).equals(INDEX_MAGIC)) return undefined;
+  if (sha256(index) !== name) return undefined;
+  let size = 0;
+  for (let ordinal = 0; ordinal < count; ordinal++) size += entryLength({ index }, ordinal);
+  return { name, index, count, size };
+}
+
+export function locationAt(pack: Pack, ordinal: number, offset: number): Location {
+  const at = recordAt(ordinal);
+  const id = pack.index.toString("hex", at, at + 32);
+  return { id, pack, ordinal, codec: pack.index[at + 32] as number, offset, length: entryLength(pack, ordinal) };
+}
+
+export function* locationsIn(pack: Pack): Generator<Location> {
+  for (let ordinal = 0, offset = 0; ordinal < pack.count; offset += entryLength(pack, ordinal++)) {
+    yield locationAt(pack, ordinal, offset);
+  }
+}
+
+/** The blob in the bytes that were read at `location`; undefined if any of them is wrong. */
+export function verifyEntry({ id, codec, length }: Location, entry: Buffer): Blob | undefined {
+  if (entry.length !== length || entry[0] !== codec || entry.readUInt32BE(1) !== length - ENTRY_HEADER)
+    return undefined;
+  const bytes = entry.subarray(ENTRY_HEADER);
+  return identify(codec, bytes) === id ? { id, codec, bytes } : undefined;
+}
+
+/** The index of a pack whose own is lost; undefined if the pack is damaged too. */
+export function rebuildIndex(name: string, bytes: Buffer): Pack | undefined {
+  const records = [INDEX_MAGIC];
+  for (let at = 0; at + ENTRY_HEADER <= bytes.length; ) {
+    const codec = bytes[at] as number;
+    const end = at + ENTRY_HEADER + bytes.readUInt32BE(at + 1);
+    const id = codec <= CHUNK_LIST ? identify(codec, bytes.subarray(at + ENTRY_HEADER, end)) : undefined;
+    if (!id) return undefined;
+    records.push(Buffer.from(id, "hex"), bytes.subarray(at, at + ENTRY_HEADER));
+    at = end;
+  }
+  return parseIndex(name, Buffer.concat(records));
+}
