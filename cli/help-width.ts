@@ -1,0 +1,7 @@
+/**
+ * Stands in for the string-width package in the bundle. yargs measures only our help text, which is ASCII, and
+ * that package's Unicode tables take longer to load than Node takes to start.
+ */
+export default function helpWidth(text: string): number {
+  return text.length;
+}

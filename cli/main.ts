@@ -1,0 +1,77 @@
+import { inspect } from "node:util";
+import manifest from "../package.json" with { type: "json" };
+import { systemCode, toGtoError } from "../src/base/errors.js";
+import { GtoError, openRegistry } from "../src/index.js";
+import { loadCommand, parseInvocation, splitCommand } from "./parse.js";
+import { Terminal } from "./terminal.js";
+
+const SIGNAL_STATUS = { SIGINT: 130, SIGTERM: 143 } as const;
+/** How long cleaning up after an interruption may take. */
+const LAST_CALL_MS = 5_000;
+
+const terminal = new Terminal();
+const interruption = new AbortController();
+
+async function run(words: readonly string[]): Promise<void> {
+  const { name, rest } = splitCommand(words);
+  if (name === "help") return run([...rest, "--help"]);
+  if (name === undefined) {
+    if (rest.includes("--version")) return terminal.print(`gto-ts ${manifest.version}`);
+    const unknown = rest.find(
+      (word) => word.startsWith("-") && !/^(-h|--help|-v|--verbose|--tb|--traceback|-r|--repo)$/.test(word),
+    );
+    if (unknown) throw new GtoError("usage", `gto has no flag ${unknown}.`, { hint: "See 'gto --help'." });
+    return terminal.print(await (await import("./help.js")).generalHelp());
+  }
+  const command = await loadCommand(name);
+  const { args, flags } = parseInvocation(name, command, rest);
+  if (flags.help) return terminal.print(await (await import("./help.js")).commandHelp(name, command));
+  await command.run({
+    args,
+    flags,
+    terminal,
+    task: { signal: interruption.signal, onProgress: (progress) => terminal.progress(progress) },
+    registry: () =>
+      openRegistry({
+        repo: flags.repo as string | undefined,
+        onWarning: (message) => terminal.note(`warning: ${message}`),
+        onDebug: flags.verbose ? (message) => terminal.note(`+ ${message}`) : undefined,
+      }),
+  });
+}
+
+/** The one place that turns a failure into words and an exit status. */
+function fail(thrown: unknown, words: readonly string[]): void {
+  if (interruption.signal.aborted) return;
+  const error = toGtoError(thrown);
+  terminal.note(`error[${error.code}]: ${error.message}`);
+  if (error.hint) terminal.note(`hint: ${error.hint.trim()}`);
+  if (words.includes("--traceback") || words.includes("--tb")) terminal.note(inspect(error));
+  process.exitCode = error.code === "usage" ? 2 : 1;
+}
+
+function stop(status: number): void {
+  if (interruption.signal.aborted) process.exit(status);
+  process.exitCode = status;
+  interruption.abort();
+  terminal.clearProgress();
+  setTimeout(() => process.exit(), LAST_CALL_MS).unref();
+}
+
+for (const [signal, status] of Object.entries(SIGNAL_STATUS)) process.on(signal, () => stop(status));
+// A reader that has seen enough, such as `head`, is no failure.
+process.stdout.on("error", (error) =>
+  systemCode(error) === "EPIPE" ? interruption.signal.aborted || stop(0) : fail(error, []),
+);
+process.stderr.on("error", () => {});
+// The SDK's notice about its own plans for Node versions is not for our users.
+process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= "true";
+
+const words = process.argv.slice(2);
+run(words).then(
+  () => {
+    terminal.clearProgress();
+    if (terminal.failed) process.exitCode = 1;
+  },
+  (error: unknown) => fail(error, words),
+);

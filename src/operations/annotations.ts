@@ -1,0 +1,15 @@
+import { posix } from "node:path";
+import type { Annotation } from "../config/annotation.js";
+import { DVC_FILE } from "../config/files.js";
+import { splitArtifact } from "../registry/names.js";
+import type { Session } from "./session.js";
+
+/** What `artifacts.yaml`, or else `dvc.yaml`, says about an artifact: at a commit, or as things are now. */
+export async function annotationOf(session: Session, name: string, commit?: string): Promise<Annotation | undefined> {
+  const own = (await session.index(commit))?.annotation(name);
+  if (own) return own;
+  const { directory = ".", base } = splitArtifact(name);
+  const file = posix.join(directory, DVC_FILE);
+  const bytes = await session.readConfig(file, commit);
+  return bytes && (await import("../config/dvc-file.js")).readDvcAnnotation(file, bytes, base);
+}

@@ -1,0 +1,102 @@
+import { resolve } from "node:path";
+import { GtoError } from "../base/errors.js";
+import { lstatIfPresent, pathWithin, realLocation, statIfPresent } from "../base/files.js";
+import type { Task } from "../base/task.js";
+import { splitArtifact } from "../registry/names.js";
+import type { Version } from "../registry/version.js";
+import { type Delivered, deliver } from "../snapshot/deliver.js";
+import { compileFilter } from "../snapshot/filter.js";
+import { isGitName } from "../store/entry.js";
+import type { Shape } from "../store/manifest.js";
+import { withReadLock } from "../store/store-lock.js";
+import { annotationOf } from "./annotations.js";
+import { findVersion } from "./find-version.js";
+import { offLimits, storeAccess } from "./local-store.js";
+import type { Session } from "./session.js";
+import type { DataOptions } from "./stored-data.js";
+import { dataOf, nothingMatches, selectEntries } from "./version-data.js";
+import { annotatedLocation, annotationRoot } from "./work-paths.js";
+
+export interface GetOptions extends Task, DataOptions {
+  spec: string;
+  /** Becomes the directory's root, or the file itself. Default: the annotated path. */
+  output?: string;
+  /** Deliver only what matches, and delete nothing. */
+  globs?: readonly string[];
+  /** Overwrite and delete files even if the store does not hold their bytes. */
+  force?: boolean;
+  dryRun?: boolean;
+}
+
+export interface Got extends Delivered {
+  name: string;
+  version: string;
+  /** Where it is now. */
+  path: string;
+  dry_run: boolean;
+}
+
+export async function get(session: Session, options: GetOptions): Promise<Got> {
+  const { version } = await findVersion(session, options.spec, { withdrawn: true });
+  if (options.output === "") throw new GtoError("usage", "The destination is empty.");
+  const destination = options.output === undefined ? undefined : resolve(session.host.cwd, options.output);
+  return deliverVersion(session, version, destination, options);
+}
+
+/** With `shape: "directory"`, a version that is one file is delivered inside the destination. */
+export async function deliverVersion(
+  session: Session,
+  version: Version,
+  named: string | undefined,
+  options: Omit<GetOptions, "spec" | "output"> & { shape?: Shape; unfiltered?: boolean },
+): Promise<Got> {
+  const { globs = [], force, dryRun } = options;
+  const access = await storeAccess(session);
+  const work = async (): Promise<Got> => {
+    const data = await dataOf(session, version, options);
+    const entries = await selectEntries(data, globs);
+    if (globs.length > 0 && entries.length === 0) throw nothingMatches(version, globs);
+    const shape = options.shape ?? data.root.shape;
+    const path = named ?? (await defaultDestination(session, version, shape === "file" ? entries[0]?.path : undefined));
+    if (lstatIfPresent(path) && !statIfPresent(path))
+      throw new GtoError("unsafe_path", `${path} is a symlink that leads nowhere.`);
+    const { workTree, commonDir } = session.git.layout;
+    const delivered = await deliver({
+      ...session,
+      shape,
+      entries,
+      partial: globs.length > 0,
+      filter: await compileFilter(options.unfiltered ? {} : version.facts),
+      destination: realLocation(path),
+      avoid: offLimits(session, access.store),
+      precious: [session.host.home, workTree ?? commonDir].map(realLocation),
+      store: access.store,
+      cacheDirectory: session.ownPath("cache", "stat"),
+      force,
+      dryRun,
+      reading: (read) => data.reading(entries, read),
+      now: session.host.now,
+    });
+    return { name: version.artifact, version: version.name, path, ...delivered, dry_run: dryRun === true };
+  };
+  return withReadLock(access, work);
+}
+
+async function defaultDestination(session: Session, version: Version, fileName: string | undefined): Promise<string> {
+  const { artifact } = version;
+  const hint = "Name a destination with -o.";
+  const annotated =
+    (await annotationOf(session, artifact))?.path ?? (await annotationOf(session, artifact, version.commit))?.path;
+  if (annotated === undefined) {
+    if (!session.git.upstream) throw new GtoError("usage", `${artifact} has no annotated path.`, { hint });
+    return resolve(session.host.cwd, fileName ?? splitArtifact(artifact).base);
+  }
+  const location = annotatedLocation(session, artifact, annotated, hint);
+  const real = pathWithin(annotationRoot(session), realLocation(location));
+  if (real !== undefined && !real.split("/").some(isGitName)) return location;
+  throw new GtoError(
+    "unsafe_path",
+    `The annotated path of ${artifact}, ${annotated}, leads to ${realLocation(location)}, outside the work tree.`,
+    { hint },
+  );
+}

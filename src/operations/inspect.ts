@@ -1,0 +1,79 @@
+import { must } from "../base/errors.js";
+import type { Task } from "../base/task.js";
+import { compareEvents, type TagEvent } from "../registry/events.js";
+import type { Artifact } from "../registry/resolver.js";
+import { parseSpec } from "../registry/spec.js";
+import type { EventKind } from "../registry/tag-name.js";
+import { parseBody } from "../registry/trailers.js";
+import type { Version } from "../registry/version.js";
+import { annotationOf } from "./annotations.js";
+import { type CheckRefOptions, findEvent } from "./check-ref.js";
+import { findVersion } from "./find-version.js";
+import { describeMatch, type Resolved } from "./resolve.js";
+import type { Session } from "./session.js";
+
+export interface InspectOptions extends Task, Partial<CheckRefOptions> {
+  /** Describe what this spec resolves to, instead of the event of `ref`. */
+  spec?: string;
+}
+
+/** Everything that a pipeline wants to know about a tag or a spec. What does not apply is null. */
+export interface Inspection {
+  /** Null for a spec. */
+  event: EventKind | null;
+  name: string;
+  version: string | null;
+  stage: string | null;
+  type: string | null;
+  path: string | null;
+  description: string | null;
+  /** Who held the stage before; without a stage, the version that was the latest before. */
+  previous_version: string | null;
+  content: string | null;
+  /** The tag's author and message. */
+  author: string | null;
+  message: string | null;
+  resolved: Resolved | null;
+}
+
+/** Null for a ref that is no registry event. */
+export async function inspect(session: Session, options: InspectOptions): Promise<Inspection | null> {
+  if (options.spec === undefined) {
+    const found = await findEvent(session, { ...options, ref: options.ref ?? "" });
+    return found ? inspection(session, found.artifact, found.artifact.versionOf(found.event), found.event, true) : null;
+  }
+  const spec = parseSpec(options.spec);
+  const trust = options.fetch || options.enforce ? await import("./enforce.js") : undefined;
+  const origin = await trust?.completeTags(session, spec.name);
+  const { artifact, version } = await findVersion(session, options.spec);
+  const event =
+    spec.by === "stage" ? must(version.assignments.find(({ stage }) => stage === spec.stage)) : version.authoringEvent;
+  if (options.enforce) await trust?.enforce(session, origin, artifact, event);
+  return inspection(session, artifact, version, event, false);
+}
+
+async function inspection(
+  session: Session,
+  artifact: Artifact,
+  version: Version | undefined,
+  event: TagEvent,
+  isEvent: boolean,
+): Promise<Inspection> {
+  const annotation = await annotationOf(session, artifact.name, version?.commit ?? event.commit);
+  const before = artifact.filtered((other) => compareEvents(other, event) < 0);
+  const previous = event.stage ? before.holder(event.stage) : version && before.latest;
+  return {
+    event: isEvent ? event.kind : null,
+    name: artifact.name,
+    version: version?.name ?? null,
+    stage: event.stage ?? null,
+    type: annotation?.type ?? null,
+    path: annotation?.path ?? null,
+    description: annotation?.description ?? null,
+    previous_version: previous?.name ?? null,
+    content: version?.facts.content ?? null,
+    author: event.author,
+    message: parseBody(event.body).message,
+    resolved: version ? await describeMatch(session, { artifact, version }) : null,
+  };
+}

@@ -1,0 +1,120 @@
+import { sum } from "../base/collections.js";
+import { GtoError, must } from "../base/errors.js";
+import type { Json } from "../base/json.js";
+import { isDirty } from "../git/work-tree.js";
+import { assertWord } from "../registry/names.js";
+import { holdsAlready, type Target, targetOf } from "../registry/plan-assign.js";
+import { addRegistration, type Numbering, nextVersion } from "../registry/plan-register.js";
+import { type Facts, formatBody, type Parent } from "../registry/trailers.js";
+import type { Version } from "../registry/version.js";
+import type { Tree } from "../store/manifest.js";
+import { applyChange, type Change, type ChangeOptions } from "./change.js";
+import { findVersion, parentOf } from "./find-version.js";
+import { promote } from "./promote.js";
+import type { Session } from "./session.js";
+import { planAnnotation, type SnapshotAnnotation } from "./snapshot-annotation.js";
+import { VersionCommits } from "./version-commits.js";
+
+/** What can be said about any new version that carries data. */
+export interface VersionOptions extends Numbering {
+  message?: string;
+  /** Specs of the versions that it was made from. */
+  parents?: readonly string[];
+  metrics?: Readonly<Record<string, number>>;
+  params?: Readonly<Record<string, Json>>;
+  /** Also assign this stage. */
+  stage?: string;
+  /** Go against the stage's promotion rules, for this reason. */
+  override?: string;
+}
+
+export interface NewVersion extends Omit<VersionOptions, "parents" | "metrics" | "params"> {
+  readonly name: string;
+  readonly tree: Tree;
+  /** Everything but what follows from the tree and the repository. */
+  readonly facts: Facts;
+  readonly annotation: SnapshotAnnotation;
+  /** Whether the latest version makes this one needless. */
+  isRepeat(latest: Version): boolean;
+}
+
+export interface Saved {
+  readonly change: Change;
+  readonly versions: readonly { version: string; ref: string; commit: string; facts: Facts; isNew: boolean }[];
+}
+
+/** Checks what the user wants recorded, before any data is stored. */
+export async function factsFrom(session: Session, options: VersionOptions): Promise<Facts> {
+  for (const [key, value] of Object.entries(options.metrics ?? {})) {
+    if (!Number.isFinite(value))
+      throw new GtoError("usage", `The metric ${key} must be a finite number, not ${String(value)}.`);
+  }
+  const parents = new Map<string, Parent>();
+  for (const spec of options.parents ?? []) {
+    const { version } = await findVersion(session, spec, { withdrawn: true });
+    parents.set(version.label, parentOf(version));
+  }
+  const facts = { parents: [...parents.values()], metrics: options.metrics, params: options.params };
+  formatBody(options.message ?? "", facts);
+  return facts;
+}
+
+export function treeFacts(tree: Tree): Facts {
+  const files = tree.entries.filter((entry) => entry.kind !== "directory");
+  return { content: tree.digest, size: sum(files, (entry) => entry.size), files: files.length };
+}
+
+/** Tags versions whose data is stored already, each on a commit of its own, all in one transaction. */
+export async function saveVersions(
+  session: Session,
+  items: readonly NewVersion[],
+  options: ChangeOptions,
+): Promise<Saved> {
+  const names = [...new Set(items.map((item) => item.name))];
+  for (const name of names) assertWord("name", name);
+  const ours = [
+    (await session.settings()).index,
+    ".gitignore",
+    ...items.flatMap(({ annotation }) => (annotation.path && annotation.path !== "." ? annotation.path : [])),
+  ];
+  const [head, dirty] = await Promise.all([
+    session.git.resolveCommit("HEAD"),
+    isDirty(session.systemGit, [...new Set(ours)]),
+  ]);
+  let versions: Saved["versions"][number][] = [];
+  const change = await applyChange(session, names, options, async (planning) => {
+    versions = [];
+    const commits = new VersionCommits(session, planning, head, head);
+    const indexes = await planAnnotation(
+      session,
+      planning,
+      head,
+      new Map(items.map((item) => [item.name, item.annotation])),
+    );
+    for (const item of items) {
+      const draft = await planning.draft(item.name);
+      const { latest, active } = draft.artifact;
+      const repeated = latest && active && draft.created.length === 0 && item.isRepeat(latest) ? latest : undefined;
+      let target: Target;
+      let ref: string;
+      if (repeated) {
+        [target, ref] = [targetOf(repeated), repeated.authoringEvent.tag];
+        planning.alsoPush.push(...repeated.events, ...repeated.stageEvents);
+      } else {
+        const version = nextVersion(draft, item);
+        const facts = { ...treeFacts(item.tree), code: head, dirty, ...item.facts };
+        target = {
+          name: version,
+          facts,
+          commit: await commits.add(item.name, version, facts, must(indexes.get(item.name))),
+        };
+        ref = addRegistration(draft, { version, commit: target.commit, facts }, { message: item.message }).tag;
+      }
+      versions.push({ version: target.name, ref, commit: target.commit, facts: target.facts, isNew: !repeated });
+      if (item.stage !== undefined && !holdsAlready(draft.artifact, item.stage, target.existing)) {
+        await promote(session, planning, draft, target, { stage: item.stage, override: item.override });
+      }
+    }
+  });
+  return { change, versions };
+}

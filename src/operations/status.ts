@@ -1,0 +1,73 @@
+import { compareText } from "../base/collections.js";
+import { hasCode } from "../base/errors.js";
+import { statIfPresent } from "../base/files.js";
+import type { Task } from "../base/task.js";
+import type { Version } from "../registry/version.js";
+import { annotationOf } from "./annotations.js";
+import type { Session } from "./session.js";
+import { annotatedLocation, readWorkPath } from "./work-paths.js";
+
+export interface StatusOptions extends Task {
+  /** Default: every active artifact that has a path in the repository or a chain. */
+  names?: readonly string[];
+}
+
+export interface ArtifactStatus {
+  name: string;
+  /** The latest version. */
+  version: string | null;
+  path: string | null;
+  /** `new` has no version yet, `missing` has nothing at its path, and `stale` is a chain that should run. */
+  state: "unchanged" | "modified" | "missing" | "new" | "stale";
+  /** Why a chain is stale. */
+  reasons: string[];
+}
+
+export async function status(session: Session, { names }: StatusOptions): Promise<ArtifactStatus[]> {
+  const index = await session.index();
+  const artifacts = await session.repository.artifacts.all();
+  for (const name of names ?? []) if (!index?.has(name)) await session.existingArtifact(name);
+  const results: ArtifactStatus[] = [];
+  for (const name of [...new Set(names?.length ? names : [...artifacts.keys(), ...(index?.names() ?? [])])].sort(
+    compareText,
+  )) {
+    const artifact = artifacts.get(name);
+    if (artifact?.active === false) continue;
+    const latest = artifact?.latest;
+    const path = (
+      (await annotationOf(session, name)) ??
+      (latest?.facts.content ? await annotationOf(session, name, latest.commit) : undefined)
+    )?.path;
+    const state = path === undefined ? undefined : await compare(session, name, path, latest);
+    if (state) results.push({ name, version: latest?.name ?? null, path: path ?? null, state, reasons: [] });
+  }
+  return results;
+}
+
+/** Undefined for a path that is not in the repository. */
+async function compare(
+  session: Session,
+  name: string,
+  path: string,
+  latest: Version | undefined,
+): Promise<ArtifactStatus["state"] | undefined> {
+  try {
+    const location = annotatedLocation(session, name, path, "");
+    if (!statIfPresent(location)) return "missing";
+    if (!latest) return "new";
+    if (latest.facts.content)
+      return (await readWorkPath(session, location, latest.facts)).digest === latest.facts.content
+        ? "unchanged"
+        : "modified";
+    if (!session.git.layout.workTree) return undefined;
+    const git = session.systemGit;
+    const changed = await git.run(["--literal-pathspecs", "diff", "--name-only", latest.commit, "--", path]);
+    return changed || (await git.run(["--literal-pathspecs", "ls-files", "--others", "--exclude-standard", "--", path]))
+      ? "modified"
+      : "unchanged";
+  } catch (error) {
+    if (!hasCode(error, "unsafe_path")) throw error;
+    if (!error.message.startsWith("The annotated path")) session.warn(error.message);
+    return undefined;
+  }
+}

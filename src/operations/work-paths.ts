@@ -1,0 +1,57 @@
+import { isAbsolute, resolve } from "node:path";
+import { GtoError } from "../base/errors.js";
+import { lstatIfPresent, pathWithin, realLocation, statIfPresent } from "../base/files.js";
+import { redact } from "../base/wording.js";
+import { isUrl } from "../config/annotation.js";
+import { compileFilter, type FilterRules } from "../snapshot/filter.js";
+import { readTree } from "../snapshot/read-tree.js";
+import { StatCache } from "../snapshot/stat-cache.js";
+import type { Tree } from "../store/manifest.js";
+import type { BlobSink } from "../store/store-writer.js";
+import { offLimits, storeAccess } from "./local-store.js";
+import type { Session } from "./session.js";
+
+/** What annotated paths start from: the work tree or, where there is none, the current directory. */
+export function annotationRoot(session: Session): string {
+  return session.git.layout.workTree ?? realLocation(session.host.cwd);
+}
+
+/** Anyone who can commit can write an annotation, so it must not send us outside the repository. */
+export function annotatedLocation(session: Session, name: string, path: string, instead: string): string {
+  const root = annotationRoot(session);
+  const location = resolve(root, path);
+  if (isUrl(path))
+    throw new GtoError("unsafe_path", `The annotated path of ${name} is a URL, ${redact(path)}.`, { hint: instead });
+  if (isAbsolute(path) || pathWithin(root, location) === undefined) {
+    throw new GtoError("unsafe_path", `The annotated path of ${name}, ${path}, leaves the repository.`, {
+      hint: instead,
+    });
+  }
+  return location;
+}
+
+/** The manifest of a file or directory on disk, by its absolute path. With a sink, its bytes are stored too. */
+export async function readWorkPath(
+  session: Session,
+  location: string,
+  rules: FilterRules,
+  sink?: BlobSink,
+): Promise<Tree> {
+  if (!statIfPresent(location)) {
+    throw new GtoError(
+      "not_found",
+      lstatIfPresent(location) ? `${location} is a symlink that leads nowhere.` : `${location} does not exist.`,
+    );
+  }
+  const root = realLocation(location);
+  const avoid = offLimits(session, (await storeAccess(session)).store);
+  // A chain's output waits in our own directory.
+  if (
+    avoid.some((path) => pathWithin(path, root) !== undefined) &&
+    pathWithin(realLocation(session.ownPath("tmp")), root) === undefined
+  ) {
+    throw new GtoError("unsafe_path", `${location} is inside Git's own directory or the store.`);
+  }
+  const cache = new StatCache(session.ownPath("cache", "stat"), root);
+  return readTree(root, { ...session, filter: await compileFilter(rules), avoid, cache, sink, now: session.host.now });
+}
