@@ -59,7 +59,7 @@ function warmCodeCache(): void {
     git("commit", "--allow-empty", "--no-verify", "-m", "warm");
     git("tag", "-a", "-m", "warm", "model@v1.0.0");
     git("tag", "-a", "-m", "warm", "model#prod#1");
-    execFileSync(process.execPath, [join(process.cwd(), "bin/gto.cjs"), "show", "model#prod", "--ref"], options);
+    execFileSync(process.execPath, [join(process.cwd(), "bin/gto.cjs"), "show"], options);
   } catch {
     // Without Git, the first real command makes the cache.
   } finally {

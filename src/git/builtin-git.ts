@@ -39,7 +39,8 @@ export abstract class BuiltinGit implements GitReader {
         format: "content",
         cache: this.cache,
       });
-      return { oid, type, bytes: Buffer.from(object as Uint8Array) };
+      const bytes = Buffer.from(object as Uint8Array);
+      return { oid, type, bytes, text: () => bytes.toString() };
     } catch (error) {
       if ((error as { code?: string }).code === "NotFoundError") return undefined;
       throw error;

@@ -7,23 +7,17 @@ const SIGNATURE_END = /-----END (PGP SIGNATURE|PGP MESSAGE|SSH SIGNATURE|SIGNED 
 
 /** Turns the refs that are in GTO's format into events, or into strays when they cannot be events. */
 export async function readTags(git: GitReader, refs: readonly TagRef[]): Promise<TagSet> {
-  const named: TagRef[] = [];
-  const names: TagName[] = [];
-  for (const ref of refs) {
-    const name = parseTagName(ref.name);
-    if (!name) continue;
-    named.push(ref);
-    names.push(name);
-  }
+  const named = refs.filter((ref) => ref.name.includes("@") || ref.name.includes("#"));
   const events: TagEvent[] = [];
   const strays: StrayTag[] = [];
   const nested: TagEvent[] = [];
   let index = 0;
   for await (const batch of git.readObjects(named.map((ref) => ref.oid))) {
     for (const object of batch) {
-      const ref = named[index] as TagRef;
-      const name = names[index++] as TagName;
-      const parsed = object?.type === "tag" ? parseTagObject(object.bytes, ref, name) : undefined;
+      const ref = named[index++] as TagRef;
+      const name = parseTagName(ref.name);
+      if (!name) continue;
+      const parsed = object?.type === "tag" ? parseTagObject(object.text(), ref, name) : undefined;
       if (parsed?.target === "commit") events.push(parsed.event);
       else if (parsed?.target === "tag") nested.push(parsed.event);
       else strays.push({ ...name, tag: ref.name, oid: ref.oid, reason: strayReason(object, parsed !== undefined) });
@@ -44,14 +38,13 @@ function strayReason(object: GitObject | undefined, parsed: boolean): StrayTag["
 }
 
 export function parseTagObject(
-  bytes: Buffer,
+  text: string,
   ref: TagRef,
   name: TagName,
 ): { event: TagEvent; target: string } | undefined {
-  const text = bytes.toString();
   const header = HEADER.exec(text);
   if (!header) return undefined;
-  const [, commit = "", target = "", author = "", email = "", time, zone = ""] = header;
+  const { 1: commit = "", 2: target = "", 3: author = "", 4: email = "", 5: time, 6: zone = "" } = header;
   const blank = text.indexOf("\n\n");
   const event: TagEvent = {
     kind: name.kind,
@@ -72,7 +65,7 @@ export function parseTagObject(
 }
 
 function withoutSignature(body: string): string {
-  const kind = SIGNATURE_END.exec(body.slice(-40))?.[1];
+  const kind = body.includes("-----END ") ? SIGNATURE_END.exec(body.slice(-40))?.[1] : undefined;
   const start = kind ? body.lastIndexOf(`-----BEGIN ${kind}-----`) : -1;
   return start < 0 ? body : body.slice(0, start);
 }

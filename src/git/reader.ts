@@ -15,6 +15,7 @@ export interface GitObject {
   readonly oid: string;
   readonly type: string;
   readonly bytes: Buffer;
+  text(): string;
 }
 
 export interface TreeItem {

@@ -1,6 +1,7 @@
 import { realpathSync } from "node:fs";
 import { resolve } from "node:path";
 import { GtoError } from "../base/errors.js";
+import { parseBatch } from "./batch-output.js";
 import { type GitObject, type GitReader, type Layout, readAllObjects, type TagRef, type TreeItem } from "./reader.js";
 import { type GitCall, type GitOutcome, type GitPlace, gitFailed, startGit, tryGit } from "./run-git.js";
 
@@ -108,34 +109,4 @@ export function notARepository(directory: string): GtoError {
   return new GtoError("not_a_repository", `${directory} is not in a Git repository.`, {
     hint: "Run 'git init' there, or name a repository with -r PATH or -r URL.",
   });
-}
-
-async function* parseBatch(output: AsyncIterable<Buffer>): AsyncGenerator<(GitObject | undefined)[]> {
-  let pending: Buffer[] = [];
-  let held = 0;
-  let needed = 1;
-  for await (const chunk of output) {
-    pending.push(chunk);
-    held += chunk.length;
-    if (held < needed) continue;
-    const data = Buffer.concat(pending);
-    const objects: (GitObject | undefined)[] = [];
-    let at = 0;
-    needed = 1;
-    for (let end = data.indexOf(10); end >= 0; end = data.indexOf(10, at)) {
-      const header = /^(\w+) (\w+) (\d+)$/.exec(data.toString("latin1", at, end));
-      const next = header ? end + Number(header[3]) + 2 : end + 1;
-      if (next > data.length) {
-        needed = next - at;
-        break;
-      }
-      objects.push(
-        header ? { oid: header[1] ?? "", type: header[2] ?? "", bytes: data.subarray(end + 1, next - 1) } : undefined,
-      );
-      at = next;
-    }
-    pending = [data.subarray(at)];
-    held = data.length - at;
-    yield objects;
-  }
 }

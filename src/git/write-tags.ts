@@ -26,7 +26,7 @@ export async function writeTagObjects(
   await objects.flush();
   const oids = unsigned ?? (await signTags(objects.git, tags, identity));
   return tags.map(
-    (tag, index) => must(parseTagObject(must(texts[index]), { name: tag.tag, oid: must(oids[index]) }, tag)).event,
+    (tag, index) => must(parseTagObject(String(texts[index]), { name: tag.tag, oid: must(oids[index]) }, tag)).event,
   );
 }
 

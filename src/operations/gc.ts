@@ -118,8 +118,7 @@ async function unusualRoots(
       tips.map(({ oid }) => oid),
     )
   ).entries()) {
-    const digest =
-      object?.type === "commit" ? /^Gto-Content: ([0-9a-f]{64})$/m.exec(object.bytes.toString())?.[1] : undefined;
+    const digest = object?.type === "commit" ? /^Gto-Content: ([0-9a-f]{64})$/m.exec(object.text())?.[1] : undefined;
     if (digest && isHere(digest)) roots.set(digest, tips[index]?.tag ?? digest);
   }
   for (const artifact of artifacts) {

@@ -24,10 +24,10 @@ export class Artifact {
       const version = this.#version(event.version, event.commit);
       if (event.kind === "registration") version.commit = event.commit;
       if (event.kind === "registration" || version.events.length === 0) append(this.#registered, event.commit, event);
-      version.events.push(event);
+      version.add(event);
     }
     for (const event of this.events) {
-      if (event.stage) this.#version(this.#nameFor(event), event.commit).stageEvents.push(event);
+      if (event.stage) this.#version(this.#nameFor(event), event.commit).add(event);
     }
     for (const version of this.versions.values()) {
       if (!version.active || !version.registration) continue;
@@ -101,7 +101,9 @@ export class Artifact {
   }
 
   #version(name: string, commit: string): Version {
-    const version = this.versions.get(name) ?? new Version(this.name, name, commit);
+    const known = this.versions.get(name);
+    if (known) return known;
+    const version = new Version(this.name, name, commit);
     this.versions.set(name, version);
     return version;
   }

@@ -23,7 +23,7 @@ const TAG = new RegExp(
 export function parseTagName(tag: string): TagName | undefined {
   const match = TAG.exec(tag);
   if (!match) return undefined;
-  const [, name = "", version, stage, cancel, counter] = match;
+  const { 1: name = "", 2: version, 3: stage, 4: cancel, 5: counter } = match;
   if (version && version.length > MAX_VERSION_LENGTH) return undefined;
   let kind: EventKind = "deprecation";
   if (version) kind = cancel ? "deregistration" : "registration";

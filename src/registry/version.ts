@@ -5,12 +5,14 @@ import { compareEvents, type TagEvent } from "./events.js";
 import { type Facts, parseBody } from "./trailers.js";
 import { compareSemVer, semverOf } from "./versions.js";
 
+const NONE: readonly TagEvent[] = [];
+
 /** A registered version, or a commit that was given a stage without one. The resolver fills it in. */
 export class Version {
   /** Its registrations and deregistrations, oldest first. */
-  readonly events: TagEvent[] = [];
+  events: readonly TagEvent[] = NONE;
   /** Its assignments and unassignments, oldest first. */
-  readonly stageEvents: TagEvent[] = [];
+  stageEvents: readonly TagEvent[] = NONE;
   #semver: SemVer | undefined;
   #facts: Facts | undefined;
 
@@ -20,6 +22,14 @@ export class Version {
     readonly name: string,
     public commit: string,
   ) {}
+
+  /** Events must come oldest first. */
+  add(event: TagEvent): void {
+    // Most versions have one event of each sort, and pushing to an empty array would reserve room for seventeen.
+    const list = event.stage ? "stageEvents" : "events";
+    if (this[list] === NONE) this[list] = [event];
+    else (this[list] as TagEvent[]).push(event);
+  }
 
   get registration(): TagEvent | undefined {
     return this.events.findLast((event) => event.kind === "registration");
@@ -57,7 +67,7 @@ export class Version {
 
   /** The newest assignment of each stage that no unassignment follows, newest first. */
   get assignments(): TagEvent[] {
-    if (this.stageEvents.length === 0) return [];
+    if (this.stageEvents.length < 2) return this.stageEvents[0]?.kind === "assignment" ? [this.stageEvents[0]] : [];
     const newest = new Map(this.stageEvents.map((event) => [event.stage, event]));
     return [...newest.values()].filter((event) => event.kind === "assignment").sort((a, b) => compareEvents(b, a));
   }

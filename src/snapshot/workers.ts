@@ -14,7 +14,7 @@ const MOST_THREADS = 4;
 export interface Workers {
   /** Zero when jobs run on the calling thread. */
   readonly threads: number;
-  run<Name extends keyof Jobs>(name: Name, job: Parameters<Jobs[Name]>[0]): Promise<ReturnType<Jobs[Name]>>;
+  run<Name extends keyof Jobs>(name: Name, job: Parameters<Jobs[Name]>[0]): Promise<Awaited<ReturnType<Jobs[Name]>>>;
 }
 
 /** Runs `work` with threads, if the load repays starting them. They are stopped before this returns. */
@@ -31,7 +31,7 @@ export async function withWorkers<T>(
       async run(name, job) {
         if (pool) return pool.run(job, { name, signal: task.signal });
         await breathe(task);
-        return JOBS[name](job as never);
+        return JOBS[name](job as never) as never;
       },
     });
   } finally {

@@ -9,9 +9,9 @@ import { type Entry, unsafePath } from "../store/entry.js";
 import { packPath } from "../store/layout.js";
 import { LocalStore } from "../store/local-store.js";
 import { ENTRY_HEADER } from "../store/pack.js";
-import { type WriteJob, writeAll } from "./file-worker.js";
 import { directoriesOf } from "./plan-delivery.js";
 import { type Workers, withWorkers } from "./workers.js";
+import { type FileToWrite, writeAll } from "./write-job.js";
 
 const modeOf = (entry: Entry): number => (entry.kind === "executable" ? 0o777 : 0o666);
 
@@ -100,7 +100,7 @@ async function writeOnThreads(
   };
   const run = async (batch: Entry[]): Promise<Entry[]> => {
     const packs = new Map<string, number>();
-    const describe = (entry: Entry): WriteJob["files"][number] => {
+    const describe = (entry: Entry): FileToWrite => {
       const spans: number[] = [];
       for (const id of dataIds(entry, lists)) {
         const { pack, offset, length } = must(store.locate(id));

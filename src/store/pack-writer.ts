@@ -1,7 +1,7 @@
 import { type Blob, sha256 } from "./blob.js";
 import { ENTRY_HEADER, INDEX_MAGIC, type Pack, recordAt } from "./pack.js";
 
-export const PACK_SIZE = 24 << 20;
+export const PACK_SIZE = 20 << 20;
 const SMALLEST_PACK_SIZE = 4 << 20;
 /** Keeps an index under 600 KiB, however small the files are. */
 const MOST_ENTRIES = 16_384;
@@ -52,7 +52,8 @@ export class PackWriter {
     open.index.write(id, record, "hex");
     open.index.writeUInt32BE(bytes.length, open.index.writeUInt8(codec, record + 32));
     open.bytes.writeUInt32BE(bytes.length, open.bytes.writeUInt8(codec, open.size));
-    open.bytes.set(bytes, open.size + ENTRY_HEADER);
+    // `fill` is a plain memcpy, whereas `set` copies memory that threads share a byte at a time.
+    if (bytes.length > 0) open.bytes.fill(bytes, open.size + ENTRY_HEADER, open.size + length);
     open.size += length;
     open.ids.push(id);
     this.#pending.add(id);

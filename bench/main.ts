@@ -1,0 +1,24 @@
+// Usage: npm run bench -- [SUITE...] [--quick]. Each figure is printed beside its baseline from the same run.
+import { availableParallelism, cpus } from "node:os";
+import { run } from "./measure.js";
+import { benchRegistry } from "./registry.js";
+import { benchStore } from "./store.js";
+
+const SUITES: Record<string, (quick: boolean) => Promise<void>> = {
+  registry: benchRegistry,
+  store: benchStore,
+};
+
+const words = process.argv.slice(2);
+const chosen = words.filter((word) => word !== "--quick");
+const unknown = chosen.find((name) => !Object.hasOwn(SUITES, name));
+if (unknown) {
+  console.error(`There is no suite named '${unknown}'. Suites: ${Object.keys(SUITES).join(", ")}.`);
+  process.exit(2);
+}
+console.log(
+  `${availableParallelism()} cores of ${cpus()[0]?.model}, Node ${process.version}, ${run(".", ["git", "version"]).trim()}.`,
+);
+for (const [name, suite] of Object.entries(SUITES)) {
+  if (chosen.length === 0 || chosen.includes(name)) await suite(words.includes("--quick"));
+}
