@@ -1,4 +1,5 @@
 // Builds dist/: the library with its declarations, the CLI bundle, and the code that worker threads load.
+// Also builds the Action's single file.
 import { execFileSync } from "node:child_process";
 import { hash } from "node:crypto";
 import { appendFileSync, mkdtempSync, readFileSync, rmSync } from "node:fs";
@@ -27,6 +28,12 @@ await Promise.all([
     legalComments: "none",
     external: ["@aws-sdk/*", "@azure/*", "@duckdb/*", "esbuild", "file-type", "isomorphic-git", "tinypool"],
     alias: { "string-width": "./cli/help-width.ts" },
+  }),
+  build({
+    ...commonJs,
+    entryPoints: ["action/main.ts"],
+    outfile: "action/dist/main.cjs",
+    external: ["@duckdb/*", "esbuild", "tinypool"],
   }),
   build({ ...common, format: "esm", entryPoints: ["src/snapshot/file-worker.ts"], outfile: "dist/file-worker.js" }),
 ]);

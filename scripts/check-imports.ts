@@ -27,7 +27,7 @@ const ALLOWED: Record<string, readonly string[]> = {
   "src/typed": [...CORE, "src/operations"],
   src: [...CORE, "src/operations", "src/typed"],
   cli: ["src", "src/base", "src/operations", "package.json"],
-  action: ["src", "src/base", "src/operations"],
+  action: ["cli", "src", "src/base", "src/operations"],
 };
 
 /** The parts of src/base that do no I/O, and so may be used by the pure core. */

@@ -1,7 +1,7 @@
-import type { HistoryRecord } from "../../src/index.js";
 import { defineCommand } from "../command.js";
 import { JSON_FLAG, PLAIN_FLAG } from "../flags.js";
-import { formatTable, short, tableTime } from "../table.js";
+import { historyTable } from "../registry-tables.js";
+import { formatTable } from "../table.js";
 
 export default defineCommand({
   usage: "[NAME]",
@@ -22,33 +22,7 @@ export default defineCommand({
     if (flags.json) return terminal.json(events);
     if (events.length === 0)
       return terminal.note(`There are no such events${name === undefined ? "" : `; 'gto show' lists the artifacts`}.`);
-    const hasNotes = events.some((event) => noteOf(event) !== "");
-    const header = [
-      "timestamp",
-      "artifact",
-      "event",
-      "version",
-      "stage",
-      "commit",
-      "ref",
-      ...(hasNotes ? ["note"] : []),
-    ];
-    const rows = events.map((event) => [
-      tableTime(event.timestamp),
-      event.artifact,
-      event.event,
-      short(event.version ?? "-"),
-      event.stage ?? "-",
-      short(event.commit),
-      event.ref,
-      ...(hasNotes ? [noteOf(event)] : []),
-    ]);
+    const { header, rows } = historyTable(events);
     terminal.printAll(formatTable(header, rows, flags.plain));
   },
 });
-
-function noteOf({ rollback_from, override }: HistoryRecord): string {
-  return [rollback_from && `rollback from ${short(rollback_from)}`, override && `override: ${override}`]
-    .filter(Boolean)
-    .join("; ");
-}

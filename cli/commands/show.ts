@@ -1,16 +1,10 @@
-import { type ArtifactSummary, GtoError, type VersionRecord } from "../../src/index.js";
+import { GtoError } from "../../src/index.js";
 import { defineCommand } from "../command.js";
 import { AT_FLAG, JSON_FLAG, PLAIN_FLAG } from "../flags.js";
-import { formatTable, short, tableTime } from "../table.js";
+import { overviewTable, versionTable } from "../registry-tables.js";
+import { formatTable } from "../table.js";
 
 const COLUMNS = ["name", "version", "stage", "ref"] as const;
-
-interface Table {
-  readonly header: string[];
-  readonly rows: string[][];
-  /** The position of each column that has a flag of its own. */
-  readonly columns: Partial<Record<(typeof COLUMNS)[number], number>>;
-}
 
 export default defineCommand({
   usage: "[SPEC]",
@@ -70,31 +64,3 @@ export default defineCommand({
     else if (!/[@#]/.test(spec)) terminal.note(`${spec} has no active version.`);
   },
 });
-
-function overviewTable(artifacts: Record<string, ArtifactSummary>): Table {
-  const stages = Object.keys(Object.values(artifacts)[0]?.stage ?? {});
-  const cell = (versions: string | null | undefined): string => versions?.split(", ").map(short).join(", ") ?? "-";
-  const rows = Object.entries(artifacts)
-    .sort(([a], [b]) => (a < b ? -1 : 1))
-    .map(([name, { registered, version, stage }]) => [
-      registered ? name : `*${name}`,
-      cell(version),
-      ...stages.map((each) => cell(stage[each])),
-    ]);
-  return { header: ["name", "latest", ...stages.map((stage) => `#${stage}`)], rows, columns: { name: 0 } };
-}
-
-function versionTable(versions: readonly VersionRecord[]): Table {
-  const rows = versions.map(({ artifact, version, stages, created_at, ref }) => [
-    artifact,
-    short(version),
-    stages.map(({ stage }) => stage).join(", "),
-    tableTime(created_at),
-    ref,
-  ]);
-  return {
-    header: ["artifact", "version", "stage", "created_at", "ref"],
-    rows,
-    columns: { name: 0, version: 1, stage: 2, ref: 4 },
-  };
-}

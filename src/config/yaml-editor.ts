@@ -15,6 +15,7 @@ import {
 } from "yaml";
 import type { Json } from "../base/json.js";
 import { decodeTypedFile, encodeTypedFile, PLAIN_TEXT, type TextStyle } from "../base/text.js";
+import { keepUntouchedLines } from "./splice.js";
 import { keyText } from "./yaml-file.js";
 
 /** Every scalar stays a string, so each is written back as it was typed. */
@@ -84,15 +85,22 @@ export class YamlEditor {
   }
 
   toBytes(): Buffer {
-    const indent = /^( +)[^\s#-]/m.exec(this.#source)?.[1]?.length ?? 2;
-    const text = this.#document.toString({
-      indent,
+    const style = {
+      indent: /^( +)[^\s#-]/m.exec(this.#source)?.[1]?.length ?? 2,
       indentSeq: !/^( *)[^\s#-].*:\n\1- /m.test(this.#source),
       flowCollectionPadding: /[[{] \S/.test(this.#source),
       lineWidth: 0,
-    });
-    const body = this.#root.items.length === 0 ? text.replace(/^\{\}\n+/m, "") : text;
-    return encodeTypedFile(this.#preamble + body, this.#style);
+    };
+    const text = this.#document.toString(style);
+    if (this.#root.items.length === 0)
+      return encodeTypedFile(this.#preamble + text.replace(/^\{\}\n+/m, ""), this.#style);
+    const original = parseDocument(this.#source, VERBATIM);
+    if (!isMap(original.contents)) return encodeTypedFile(this.#preamble + text, this.#style);
+    const spliced = keepUntouchedLines(this.#source, original.toString(style), text);
+    const reread = parseDocument(spliced, VERBATIM);
+    const faithful =
+      reread.errors.length === 0 && reread.toString(style) === parseDocument(text, VERBATIM).toString(style);
+    return encodeTypedFile(faithful ? spliced : text, this.#style);
   }
 
   get #root(): YAMLMap {

@@ -19,6 +19,7 @@ export class Mirror extends SystemGit {
   readonly upstream: Upstream;
   #refs: Promise<RemoteRefs | undefined> | undefined;
   #head: Promise<void> | undefined;
+  #lastSynced = "";
 
   private constructor(url: string, directory: string, place: GitPlace) {
     const hash = /objectformat = sha256/.test(readFileSync(join(directory, "config"), "utf8")) ? "sha256" : "sha1";
@@ -68,6 +69,8 @@ export class Mirror extends SystemGit {
     const refs = await this.refs();
     if (!refs) return super.listTags(prefixes);
     const wanted = withPrefixes(refs.tags, prefixes);
+    const state = `${prefixes} ${wanted.map(({ name, oid }) => name + oid)}`;
+    if (state === this.#lastSynced) return wanted;
     await this.#exclusively(async () => {
       const own = new Map((await super.listTags(prefixes)).map((ref) => [ref.name, ref.oid]));
       const { incoming, conflicts } = compareTags(
@@ -84,6 +87,7 @@ export class Mirror extends SystemGit {
       for (const { name } of wanted) own.delete(name);
       await adoptTags(this, [...changes, ...[...own].map(([tag, from]) => ({ tag, from }))]);
     });
+    this.#lastSynced = state;
     return wanted;
   }
 

@@ -12,7 +12,10 @@ export interface CheckRefOptions extends Task {
   ref: string;
   /** Fail if the tag is an assignment that breaks the promotion rules on the Git remote's default branch. */
   enforce?: boolean;
-  /** First fetch the artifact's tags from the Git remote, as a CI checkout needs. `enforce` does so too. */
+  /**
+   * First fetch the artifact's tags from the Git remote, as a CI checkout needs. From then on this registry takes
+   * data remotes from the default branch. `enforce` does so too.
+   */
   fetch?: boolean;
 }
 
@@ -30,11 +33,11 @@ export async function findEvent(
   const name = parseTagName(tag)?.artifact;
   if (!name || artifactProblem(name)) return undefined;
   const trust = options.fetch || options.enforce ? await import("./enforce.js") : undefined;
-  const origin = await trust?.completeTags(session, name);
+  await trust?.completeCheckout(session, name);
   const artifact = await session.artifact(name);
   const event = artifact.events.find((event) => event.tag === tag);
   if (artifact.strays.some((stray) => stray.tag === tag))
     session.warn(`${tag} is not an annotated tag of a commit, so it is no event. See 'gto doctor'.`);
-  if (event && options.enforce) await trust?.enforce(session, origin, artifact, event);
+  if (event && options.enforce) await trust?.enforce(session, artifact, event);
   return event && { artifact, event };
 }

@@ -1,6 +1,6 @@
 import { GtoError, must } from "../base/errors.js";
 import { fetchIntoClone, isShallow } from "../git/fetch.js";
-import { findGitRemote, headOf, listRemote, type RemoteRefs } from "../git/remote-refs.js";
+import { findGitRemote, headOf, listRemote } from "../git/remote-refs.js";
 import { compareEvents, type TagEvent } from "../registry/events.js";
 import { brokenRules, rulesFor } from "../registry/policy.js";
 import type { Artifact } from "../registry/resolver.js";
@@ -9,51 +9,41 @@ import { divergedTags, fetchTags } from "./fetch-tags.js";
 import { signatureFailures, violation } from "./promote.js";
 import type { Session } from "./session.js";
 
-export interface Origin {
-  readonly remote: string;
-  readonly refs: RemoteRefs;
-}
-
-/** Makes sure that all the tags of an artifact (or of all) are here, and fails if it cannot. */
-export async function completeTags(session: Session, name?: string): Promise<Origin | undefined> {
-  if (session.git.upstream) return undefined;
+/** Fetches all the tags of an artifact and the default branch's tip, and fails if it cannot. */
+export async function completeCheckout(session: Session, name: string): Promise<void> {
+  if (session.git.upstream) return;
   const git = session.systemGit;
   const remote = await findGitRemote(git);
   if (!remote) {
-    if (!isShallow(git)) return undefined;
+    if (!isShallow(git)) return;
     throw new GtoError(
       "no_remote",
       "This clone is shallow and has no Git remote to fetch the other tags from, so any answer could be wrong.",
     );
   }
   const refs = await listRemote(git.place, remote, session);
-  const { conflicts } = await fetchTags(session, remote, refs, name === undefined ? undefined : [name]);
+  const { conflicts } = await fetchTags(session, remote, refs, [name]);
   if (conflicts.length > 0) throw divergedTags(remote, conflicts);
-  return { remote, refs };
-}
-
-/** The default branch of the Git remote, whose files no tag on an old commit can choose. */
-export async function defaultBranchCommit(session: Session, origin: Origin | undefined): Promise<string | undefined> {
-  if (!origin) return session.git.upstream || !session.git.layout.workTree ? "HEAD" : undefined;
-  const oid = headOf(origin.refs);
-  if (oid) await fetchIntoClone(session.systemGit, origin.remote, [{ oid }], session.signal);
-  else if ([...origin.refs.all.keys()].some((ref) => ref.startsWith("refs/heads/"))) {
+  const head = headOf(refs);
+  if (head) await fetchIntoClone(git, remote, [{ oid: head }], session.signal);
+  else if ([...refs.all.keys()].some((ref) => ref.startsWith("refs/heads/"))) {
     throw new GtoError(
       "refused",
-      `${origin.remote} does not say which branch is its default, so its gto.yaml cannot be read.`,
+      `${remote} does not say which branch is its default, so its gto.yaml cannot be read.`,
     );
   }
-  return oid;
+  session.repository.defaultCommit = head;
 }
 
+/** The rules come from the Git remote's default branch, so tagging an old commit cannot escape them. */
 export async function enforce(
   session: Session,
-  origin: Origin | undefined,
+
   artifact: Artifact,
   event: TagEvent,
 ): Promise<void> {
   if (event.kind !== "assignment") return;
-  const { policy } = await session.projectAt(await defaultBranchCommit(session, origin));
+  const { policy } = await session.projectAt(session.repository.defaultCommit);
   const stage = must(event.stage);
   const rules = rulesFor(policy, artifact.name, stage);
   const version = must(artifact.versionOf(event));

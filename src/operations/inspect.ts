@@ -44,11 +44,11 @@ export async function inspect(session: Session, options: InspectOptions): Promis
   }
   const spec = parseSpec(options.spec);
   const trust = options.fetch || options.enforce ? await import("./enforce.js") : undefined;
-  const origin = await trust?.completeTags(session, spec.name);
+  await trust?.completeCheckout(session, spec.name);
   const { artifact, version } = await findVersion(session, options.spec);
   const event =
     spec.by === "stage" ? must(version.assignments.find(({ stage }) => stage === spec.stage)) : version.authoringEvent;
-  if (options.enforce) await trust?.enforce(session, origin, artifact, event);
+  if (options.enforce) await trust?.enforce(session, artifact, event);
   return inspection(session, artifact, version, event, false);
 }
 

@@ -44,8 +44,8 @@ export interface Repository {
   readonly parsedFiles: Map<string, { bytes: Buffer; value: unknown }>;
   readonly listeners: Pick<OpenOptions, "onEvent" | "onWarning">;
   calls: number;
-  /** A commit whose `gto.yaml` names the data remotes, instead of the work tree's. */
-  remotesFrom?: string;
+  /** The tip of the Git remote's default branch, once a call has fetched it for a CI checkout. */
+  defaultCommit?: string;
 }
 
 export async function openRepository(options: OpenOptions): Promise<Repository> {

@@ -71,8 +71,10 @@ export class Session implements Task {
   readonly project: () => Promise<Project> = once(() => this.projectAt(undefined));
 
   /** Where data remotes come from. A checkout of an old commit in CI takes them from the default branch. */
-  remotesProject(): Promise<Project> {
-    return this.repository.remotesFrom ? this.projectAt(this.repository.remotesFrom) : this.project();
+  async remotesProject(): Promise<Project> {
+    const { defaultCommit } = this.repository;
+    const latest = defaultCommit ? await this.projectAt(defaultCommit) : undefined;
+    return latest?.remotes.size ? latest : this.project();
   }
 
   async projectAt(commit: string | undefined): Promise<Project> {

@@ -42,13 +42,14 @@ export async function withWorkers<T>(
 /** Undefined inside a single-file bundle, which has no worker file to load. */
 async function startPool(threads: number): Promise<Tinypool | undefined> {
   let file: string;
+  let Pool: typeof Tinypool;
   try {
     file = createRequire(import.meta.url).resolve("#file-worker");
+    Pool = (await import("tinypool")).Tinypool;
   } catch {
     return undefined;
   }
-  const { Tinypool } = await import("tinypool");
-  return new Tinypool({
+  return new Pool({
     filename: pathToFileURL(file).href,
     minThreads: threads,
     maxThreads: threads,

@@ -1,4 +1,4 @@
-import { GtoError, hasCode } from "../../base/errors.js";
+import { GtoError } from "../../base/errors.js";
 import type { Backend } from "./backend.js";
 
 export interface Layers {
@@ -32,7 +32,7 @@ export function layeredBackend({ read, write }: Layers): Backend {
           down.delete(layer);
           if (bytes) return bytes;
         } catch (error) {
-          if (!hasCode(error, "remote_unavailable", "remote_refused")) throw error;
+          options?.signal?.throwIfAborted();
           down.add(layer);
           failure ??= error;
         }

@@ -1,0 +1,33 @@
+# Evaluates whatever is in prod, and downloads it only when its content has changed.
+name: Evaluate
+on:
+  schedule:
+    - cron: "0 3 * * *"
+permissions:
+  contents: read
+jobs:
+  evaluate:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - id: model
+        uses: gto-ts/gto-ts/action@v1
+        with:
+          spec: "churn#prod"
+          show: false
+          history: false
+      - id: cache
+        uses: actions/cache@v4
+        with:
+          path: model
+          key: churn-${{ steps.model.outputs.content }}
+      - if: steps.cache.outputs.cache-hit != 'true'
+        uses: gto-ts/gto-ts/action@v1
+        with:
+          spec: churn@${{ steps.model.outputs.version }}
+          pull: true
+          destination: model
+        env:
+          AWS_ACCESS_KEY_ID: ${{ secrets.AWS_ACCESS_KEY_ID }}
+          AWS_SECRET_ACCESS_KEY: ${{ secrets.AWS_SECRET_ACCESS_KEY }}
+      - run: python evaluate.py model

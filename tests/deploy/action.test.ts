@@ -1,0 +1,185 @@
+import * as fs from "node:fs";
+import { join } from "node:path";
+import { convertWorkflowTemplate, NoOperationTraceWriter, parseWorkflow } from "@actions/workflow-parser";
+import { parseAction } from "@actions/workflow-parser/actions/action-parser";
+import { describe, expect, onTestFinished, test } from "vitest";
+import { parse } from "yaml";
+import { newRepo, newTeam, ROOT, treeOf } from "../support/sandbox.js";
+import { startS3rver } from "../support/servers.js";
+
+const ACTION = parse(fs.readFileSync(join(ROOT, "action/action.yml"), "utf8"));
+const NODES = [process.execPath, process.env.GTO_TEST_NODE24].filter(Boolean);
+const HOSTILE =
+  "line one\n::error::pwned\n  ::set-output name=stage::x\n##[error]old style\n<script>alert(1)</script>\n\n![](http://127.0.0.1/x) **bold**";
+
+/** Runs the bundle as the runner does, in what actions/checkout leaves. */
+async function runAction({ box, origin }, node, ref, inputs = {}, prepare = (_) => {}) {
+  const runner = box.place(`runner-${fs.readdirSync(box.root).length}`);
+  const workspace = runner.at("workspace");
+  workspace.git("init", "--quiet");
+  workspace.git("remote", "add", "origin", origin.url);
+  const commit = origin.git("rev-parse", `${ref}^{commit}`);
+  workspace.git(
+    "fetch",
+    "--quiet",
+    "--no-tags",
+    "--depth=1",
+    "origin",
+    `+${commit}:${ref.replace("refs/heads", "refs/remotes/origin")}`,
+  );
+  workspace.git("checkout", "--quiet", "--detach", commit);
+  runner.write({ output: "", summary: "", "action/main.cjs": fs.readFileSync(join(ROOT, "action", ACTION.runs.main)) });
+  prepare(workspace);
+  const given = Object.entries(ACTION.inputs).map(([name, input]) => [
+    `INPUT_${name.toUpperCase()}`,
+    inputs[name] ?? input.default ?? "",
+  ]);
+  const env = {
+    ...Object.fromEntries(given),
+    GITHUB_REF: ref,
+    GITHUB_WORKSPACE: workspace.dir,
+    GITHUB_OUTPUT: runner.path("output"),
+    GITHUB_STEP_SUMMARY: runner.path("summary"),
+  };
+  const result = await workspace.with(env).spawn(node, [runner.path("action/main.cjs")]).done;
+  const outputs = Object.fromEntries(
+    [...runner.read("output").matchAll(/^(\S+)<<(\S+)\r?\n(.*?)\r?\n\2\r?$/gms)].map(([, name, , value]) => [
+      name,
+      value,
+    ]),
+  );
+  return { ...result, outputs, summary: runner.read("summary"), workspace, commit };
+}
+
+async function twoReleases(options = {}) {
+  const team = await newTeam(options);
+  const registry = await team.alice.open();
+  await registry.annotate({ name: "nlp/bert", type: "model", description: HOSTILE });
+  for (const number of [1, 2]) {
+    team.alice.write({ "model/weights": `weights ${number}`, [`model/notes-${number}`]: "notes" });
+    await registry.snapshot({
+      name: "nlp/bert",
+      path: "model",
+      metrics: { f1: number / 4 },
+      message: HOSTILE,
+      stage: "prod",
+      push: true,
+    });
+  }
+  return { ...team, registry };
+}
+
+describe.each(NODES)("the Action on %s", (node) => {
+  test("an assignment: outputs, data from S3, a summary, and no command or markup from people's text", async () => {
+    const server = await startS3rver();
+    onTestFinished(server.close);
+    const team = await twoReleases({ url: "s3://bucket/models", env: server.envFor() });
+    const unpushed = (workspace) => workspace.tag("mine@v1.0.0");
+    const { status, stdout, stderr, outputs, summary, workspace, commit } = await runAction(
+      team,
+      node,
+      "refs/tags/nlp/bert#prod#2",
+      { pull: "true" },
+      unpushed,
+    );
+    const resolved = await team.registry.resolve({ spec: "nlp/bert#prod" });
+    expect([status, stderr], stdout).toEqual([0, ""]);
+    expect(outputs).toEqual({
+      event: "assignment",
+      name: "nlp/bert",
+      version: "v0.0.2",
+      stage: "prod",
+      type: "model",
+      path: "model",
+      description: HOSTILE,
+      "previous-version": "v0.0.1",
+      content: resolved.content,
+      json: JSON.stringify(resolved),
+    });
+    expect(Object.keys(outputs)).toEqual(Object.keys(ACTION.outputs));
+    expect(treeOf(workspace.path("model"))).toEqual(treeOf(team.alice.path("model")));
+    expect([workspace.git("rev-parse", "HEAD"), workspace.git("for-each-ref", "refs/heads"), workspace.tags()]).toEqual(
+      [commit, "", ["mine@v1.0.0", ...team.origin.tags()]],
+    );
+    expect(stdout).toMatch(/\| nlp\/bert +v0.0.2 +v0.0.2/);
+    expect(stdout.split("\n").filter((line) => /^\s*::(?!(end)?group::)|##\[/.test(line))).toEqual([]);
+    expect(summary).toContain("<td>f1</td><td>0.25</td><td>0.5</td>");
+    expect(summary).toContain("<td>added</td><td>notes-2</td>");
+    expect(summary).not.toMatch(/<script|!\[|\*\*|\n\n/);
+  });
+
+  test("every other event, a spec, and a ref that is no event", async () => {
+    const team = await twoReleases();
+    for (const options of [{ version: "v0.0.2", stage: "prod" }, { version: "v0.0.2" }])
+      await team.registry.deprecate({ name: "nlp/bert", ...options, push: true });
+    const facts = async (ref, inputs) => {
+      const { status, outputs } = await runAction(team, node, ref, inputs);
+      return [status, outputs.event, outputs.version, outputs.stage].join(" ");
+    };
+    expect(await facts("refs/tags/nlp/bert@v0.0.1")).toBe("0 registration v0.0.1 ");
+    expect(await facts("refs/tags/nlp/bert#prod!#3")).toBe("0 unassignment v0.0.2 prod");
+    expect(await facts("refs/tags/nlp/bert@v0.0.2!")).toBe("0 deregistration v0.0.2 ");
+    expect(await facts("refs/heads/main", { spec: "nlp/bert#prod" })).toBe("0  v0.0.1 prod");
+    expect(await facts("refs/heads/main")).toBe("0   ");
+    await team.registry.deprecate({ name: "nlp/bert", push: true });
+    expect(await facts("refs/tags/nlp/bert@deprecated")).toBe("0 deprecation  ");
+  });
+});
+
+test("the Action fails rather than answer from a partial set, or pass a tag that breaks the rules", async () => {
+  const team = await twoReleases();
+  const ref = "refs/tags/nlp/bert#prod#2";
+  const cutOff = await runAction(team, process.execPath, ref, {}, (workspace) =>
+    workspace.git("remote", "set-url", "origin", workspace.path("gone")),
+  );
+  expect(cutOff).toMatchObject({ status: 1, stdout: expect.stringContaining("::error::Git cannot reach") });
+  team.alice.commit({ "gto.yaml": 'policy:\n  prod: {metrics: {f1: "> 0.9"}}\n' });
+  team.alice.git("push", "--quiet", "origin", "main");
+  const refused = await runAction(team, process.execPath, ref);
+  expect(refused).toMatchObject({ status: 1, stdout: expect.stringContaining("f1 is 0.5, and must be > 0.9") });
+  expect([cutOff.outputs, refused.outputs]).toEqual([{}, {}]);
+});
+
+test("GitHub's own parser accepts action.yml and every workflow, and rejects a broken one", async () => {
+  const trace = new NoOperationTraceWriter();
+  const errorsIn = async (content) => {
+    const { context, value } = parseWorkflow({ name: "workflow.yml", content }, trace);
+    if (value) await convertWorkflowTemplate(context, value);
+    return context.errors.getErrors().map(({ message }) => message);
+  };
+  expect(
+    parseAction(
+      { name: "action.yml", content: fs.readFileSync(join(ROOT, "action/action.yml"), "utf8") },
+      trace,
+    ).context.errors.getErrors(),
+  ).toEqual([]);
+  const repo = newRepo();
+  await repo.ok("init", "--workflow");
+  const written = repo.read(".github/workflows/gto.yml");
+  const files = [".github/workflows", "examples/ci"].flatMap((directory) =>
+    fs.readdirSync(join(ROOT, directory)).map((name) => join(ROOT, directory, name)),
+  );
+  for (const content of [
+    written,
+    ...files.filter((file) => !file.includes("gitlab")).map((file) => fs.readFileSync(file, "utf8")),
+  ]) {
+    expect(await errorsIn(content)).toEqual([]);
+  }
+  expect(parse(written).on.push.tags).toEqual(["**"]);
+  expect(await errorsIn(written.replace("runs-on", "run-on"))).not.toEqual([]);
+});
+
+test("the release script puts the bundle behind v1, and on no branch", async () => {
+  const repo = newRepo({ ".gitignore": "dist/\n", "action/action.yml": "name: x\n" }).write({
+    "action/dist/main.cjs": "bundle",
+  });
+  const { status } = await repo.spawn(process.execPath, [
+    join(ROOT, "node_modules/tsx/dist/cli.mjs"),
+    join(ROOT, "scripts/release-action.ts"),
+  ]).done;
+  expect([status, repo.git("diff", "--name-only", "main", "v1"), repo.git("status", "--porcelain")]).toEqual([
+    0,
+    `action/${ACTION.runs.main}`,
+    "",
+  ]);
+});
