@@ -1,12 +1,16 @@
 // Usage: npm run bench -- [SUITE...] [--quick]. Each figure is printed beside its baseline from the same run.
 import { availableParallelism, cpus } from "node:os";
+import { benchLibrary } from "./library.js";
 import { run } from "./measure.js";
 import { benchRegistry } from "./registry.js";
+import { benchRemote } from "./remote.js";
 import { benchStore } from "./store.js";
 
 const SUITES: Record<string, (quick: boolean) => Promise<void>> = {
   registry: benchRegistry,
   store: benchStore,
+  remote: benchRemote,
+  library: benchLibrary,
 };
 
 const words = process.argv.slice(2);

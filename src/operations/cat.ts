@@ -1,13 +1,14 @@
 import { posix } from "node:path";
-import { Readable } from "node:stream";
+import type { Readable } from "node:stream";
 import { buffer } from "node:stream/consumers";
-import { GtoError, toGtoError } from "../base/errors.js";
-import { breathe, type Task } from "../base/task.js";
+import { GtoError } from "../base/errors.js";
+import type { Task } from "../base/task.js";
 import { counted, didYouMean } from "../base/wording.js";
 import type { Version } from "../registry/version.js";
 import type { Entry } from "../store/entry.js";
+import { streamOf } from "../store/file-stream.js";
 import { rangesWithPrefix } from "../store/manifest.js";
-import { findVersion } from "./find-version.js";
+import { readableVersion } from "./find-version.js";
 import type { Session } from "./session.js";
 import type { DataOptions, StoredData } from "./stored-data.js";
 import { dataOf } from "./version-data.js";
@@ -22,14 +23,15 @@ const MOST_LINKS = 16;
 
 /** Streams one file. No byte is given out before its chunk has matched its hash. */
 export async function cat(session: Session, options: CatOptions): Promise<Readable> {
-  return (await openFile(session, options)).stream;
+  const version = await readableVersion(session, options.spec);
+  return (await openFile(session, version, options)).stream;
 }
 
 export async function openFile(
   session: Session,
-  options: CatOptions,
-): Promise<{ version: Version; entry: Entry; stream: Readable }> {
-  const { version } = await findVersion(session, options.spec, { withdrawn: true });
+  version: Version,
+  options: Omit<CatOptions, "spec">,
+): Promise<{ entry: Entry; stream: Readable }> {
   const data = await dataOf(session, version, options);
   let entry = await findEntry(data, version, options.path);
   for (let hops = 0; entry.kind === "symlink"; hops++) {
@@ -45,23 +47,7 @@ export async function openFile(
     entry = next;
   }
   const file = entry;
-  // Reading the first piece here lets the remote stand in for a damaged local copy, before any byte has gone out.
-  const { first, rest } = await data.reading([file], async (content) => {
-    const rest = content.bytesOf(file);
-    return { first: await rest.next(), rest };
-  });
-  async function* pieces(): AsyncGenerator<Buffer> {
-    try {
-      if (!first.done) yield first.value;
-      for await (const bytes of rest) {
-        await breathe(session);
-        yield bytes;
-      }
-    } catch (error) {
-      throw toGtoError(error);
-    }
-  }
-  return { version, entry, stream: Readable.from(pieces(), { objectMode: false }) };
+  return { entry, stream: await data.reading([file], (content) => streamOf(content, file, session)) };
 }
 
 function nearby(data: StoredData, path: string): Promise<Entry[]> {

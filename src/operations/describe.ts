@@ -5,7 +5,7 @@ import type { Annotation } from "../config/annotation.js";
 import { parseSpec } from "../registry/spec.js";
 import type { Column } from "../registry/trailers.js";
 import { annotationOf } from "./annotations.js";
-import { findVersion } from "./find-version.js";
+import { readableVersion } from "./find-version.js";
 import type { Session } from "./session.js";
 
 export interface DescribeOptions extends Task {
@@ -30,9 +30,7 @@ export async function describe(session: Session, { spec: text, rev }: DescribeOp
       notAnnotated(session, spec.name, ` at ${rev}`)
     );
   const version =
-    spec.by === "name"
-      ? (await session.artifact(spec.name)).latest
-      : (await findVersion(session, text, { withdrawn: true })).version;
+    spec.by === "name" ? (await session.artifact(spec.name)).latest : await readableVersion(session, text);
   const current = spec.by === "name" ? await annotationOf(session, spec.name) : undefined;
   // A snapshot's entry is in its own commit, whether or not anyone has committed it to a branch.
   const recorded = version && (spec.by !== "name" || version.facts.content) ? version.commit : undefined;

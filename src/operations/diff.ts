@@ -9,7 +9,7 @@ import { diffListings, type Listing } from "../snapshot/diff.js";
 import type { Entry } from "../store/entry.js";
 import { buildTree, parseRange } from "../store/manifest.js";
 import { annotationOf } from "./annotations.js";
-import { findVersion } from "./find-version.js";
+import { readableVersion } from "./find-version.js";
 import type { Session } from "./session.js";
 import type { DataOptions } from "./stored-data.js";
 import { dataOf } from "./version-data.js";
@@ -40,8 +40,7 @@ export interface Diff {
 }
 
 export async function diff(session: Session, options: DiffOptions): Promise<Diff> {
-  const find = async (spec: string): Promise<Version> =>
-    (await findVersion(session, spec, { withdrawn: true })).version;
+  const find = async (spec: string): Promise<Version> => await readableVersion(session, spec);
   return diffVersions(
     session,
     await find(options.from),

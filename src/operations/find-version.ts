@@ -51,3 +51,8 @@ export function eventsUntil(
 export function parentOf(version: Version): Parent {
   return { name: version.artifact, version: version.name, content: version.facts.content ?? null };
 }
+
+/** For reading data or recording a parent, which an exact version allows even after it is withdrawn. */
+export async function readableVersion(session: Session, spec: string): Promise<Version> {
+  return (await findVersion(session, spec, { withdrawn: true })).version;
+}

@@ -10,7 +10,7 @@ import { isGitName } from "../store/entry.js";
 import type { Shape } from "../store/manifest.js";
 import { withReadLock } from "../store/store-lock.js";
 import { annotationOf } from "./annotations.js";
-import { findVersion } from "./find-version.js";
+import { readableVersion } from "./find-version.js";
 import { offLimits, storeAccess } from "./local-store.js";
 import type { Session } from "./session.js";
 import type { DataOptions } from "./stored-data.js";
@@ -37,7 +37,7 @@ export interface Got extends Delivered {
 }
 
 export async function get(session: Session, options: GetOptions): Promise<Got> {
-  const { version } = await findVersion(session, options.spec, { withdrawn: true });
+  const version = await readableVersion(session, options.spec);
   if (options.output === "") throw new GtoError("usage", "The destination is empty.");
   const destination = options.output === undefined ? undefined : resolve(session.host.cwd, options.output);
   return deliverVersion(session, version, destination, options);

@@ -3,7 +3,7 @@ import { parseSpec } from "../registry/spec.js";
 import { digestsOf } from "../registry/trailers.js";
 import type { Version } from "../registry/version.js";
 import type { LocalStore } from "../store/local-store.js";
-import { findVersion } from "./find-version.js";
+import { readableVersion } from "./find-version.js";
 import type { Session } from "./session.js";
 
 /** Every version of the named artifacts and the one version of any other spec; without specs, every version there is. */
@@ -16,7 +16,7 @@ export async function versionsNamed(session: Session, specs: readonly string[]):
   for (const text of specs) {
     const spec = parseSpec(text);
     if (spec.by === "name") versions.push([...(await session.existingArtifact(spec.name)).versions.values()]);
-    else versions.push([(await findVersion(session, text, { withdrawn: true })).version]);
+    else versions.push([await readableVersion(session, text)]);
   }
   return versions.flat();
 }

@@ -3,7 +3,7 @@ import { breathe, type Task } from "../base/task.js";
 import { mediaTypeOfBytes, mediaTypeOfName, UNKNOWN_TYPE } from "../snapshot/media-type.js";
 import { Content } from "../store/content.js";
 import type { Entry } from "../store/entry.js";
-import { findVersion } from "./find-version.js";
+import { readableVersion } from "./find-version.js";
 import { storeAccess } from "./local-store.js";
 import type { Session } from "./session.js";
 import type { DataOptions } from "./stored-data.js";
@@ -30,7 +30,7 @@ export function mediaTypeByName(entry: Entry): string | undefined {
 
 /** A version's files and symlinks, in path order. */
 export async function ls(session: Session, options: LsOptions): Promise<FileRecord[]> {
-  const { version } = await findVersion(session, options.spec, { withdrawn: true });
+  const version = await readableVersion(session, options.spec);
   const data = await dataOf(session, version, options);
   const entries = (await selectEntries(data, options.globs)).filter((entry) => entry.kind !== "directory");
   const { store } = await storeAccess(session);

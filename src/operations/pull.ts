@@ -6,7 +6,7 @@ import { parseSpec } from "../registry/spec.js";
 import type { Version } from "../registry/version.js";
 import { withReadLock } from "../store/store-lock.js";
 import { divergedTags, fetchTags } from "./fetch-tags.js";
-import { findVersion } from "./find-version.js";
+import { readableVersion } from "./find-version.js";
 import { byDigest } from "./holdings.js";
 import { storeAccess } from "./local-store.js";
 import { findRemote } from "./remotes.js";
@@ -60,9 +60,7 @@ async function wantedVersions(session: Session, specs: readonly string[]): Promi
   for (const text of specs) {
     const spec = parseSpec(text);
     versions.push(
-      spec.by === "name"
-        ? activeOf(await session.existingArtifact(spec.name))
-        : [(await findVersion(session, text, { withdrawn: true })).version],
+      spec.by === "name" ? activeOf(await session.existingArtifact(spec.name)) : [await readableVersion(session, text)],
     );
   }
   return versions.flat();

@@ -5,6 +5,7 @@ import type { Json } from "../base/json.js";
 import { decodeText } from "../base/text.js";
 import { mediaTypeOfBytes, mediaTypeOfName } from "../snapshot/media-type.js";
 import { type CatOptions, openFile } from "./cat.js";
+import { readableVersion } from "./find-version.js";
 import type { Session } from "./session.js";
 
 /** A file's content in the form that suits its media type. */
@@ -19,7 +20,8 @@ const MAX_BYTES = 500 << 20;
 
 /** Reads a whole file into memory: parsed if it is JSON or JSON Lines, as a string if it is text, and else as bytes. */
 export async function read(session: Session, options: CatOptions): Promise<FileValue> {
-  const { version, entry, stream } = await openFile(session, options);
+  const version = await readableVersion(session, options.spec);
+  const { entry, stream } = await openFile(session, version, options);
   if (entry.size > MAX_BYTES) {
     stream.destroy();
     throw new GtoError("limit_exceeded", `${entry.path} is larger than the 500 MiB that can be read at once.`, {

@@ -9,7 +9,7 @@ import { type Facts, formatBody, type Parent } from "../registry/trailers.js";
 import type { Version } from "../registry/version.js";
 import type { Tree } from "../store/manifest.js";
 import { applyChange, type Change, type ChangeOptions } from "./change.js";
-import { findVersion, parentOf } from "./find-version.js";
+import { parentOf } from "./find-version.js";
 import { promote } from "./promote.js";
 import type { Session } from "./session.js";
 import { planAnnotation, type SnapshotAnnotation } from "./snapshot-annotation.js";
@@ -33,6 +33,8 @@ export interface NewVersion extends Omit<VersionOptions, "parents" | "metrics" |
   readonly tree: Tree;
   /** Everything but what follows from the tree and the repository. */
   readonly facts: Facts;
+  /** Positions of earlier versions in the same call that are parents of this one. */
+  readonly siblings?: readonly number[];
   readonly annotation: SnapshotAnnotation;
   /** Whether the latest version makes this one needless. */
   isRepeat(latest: Version): boolean;
@@ -44,14 +46,14 @@ export interface Saved {
 }
 
 /** Checks what the user wants recorded, before any data is stored. */
-export async function factsFrom(session: Session, options: VersionOptions): Promise<Facts> {
+export async function factsFrom(options: VersionOptions, find: (spec: string) => Promise<Version>): Promise<Facts> {
   for (const [key, value] of Object.entries(options.metrics ?? {})) {
     if (!Number.isFinite(value))
       throw new GtoError("usage", `The metric ${key} must be a finite number, not ${String(value)}.`);
   }
   const parents = new Map<string, Parent>();
   for (const spec of options.parents ?? []) {
-    const { version } = await findVersion(session, spec, { withdrawn: true });
+    const version = await find(spec);
     parents.set(version.label, parentOf(version));
   }
   const facts = { parents: [...parents.values()], metrics: options.metrics, params: options.params };
@@ -59,9 +61,22 @@ export async function factsFrom(session: Session, options: VersionOptions): Prom
   return facts;
 }
 
-export function treeFacts(tree: Tree): Facts {
-  const files = tree.entries.filter((entry) => entry.kind !== "directory");
-  return { content: tree.digest, size: sum(files, (entry) => entry.size), files: files.length };
+/** `named` has the numbers that the items before this one were given. */
+export function factsOf(item: NewVersion, items: readonly NewVersion[], named: readonly { version: string }[]): Facts {
+  const files = item.tree.entries.filter((entry) => entry.kind !== "directory");
+  const siblings = (item.siblings ?? []).map((position) => ({
+    name: must(items[position]).name,
+    version: must(named[position]).version,
+    content: must(items[position]).tree.digest,
+  }));
+  const parents = [...(item.facts.parents ?? []), ...siblings];
+  return {
+    content: item.tree.digest,
+    size: sum(files, (entry) => entry.size),
+    files: files.length,
+    ...item.facts,
+    parents,
+  };
 }
 
 /** Tags versions whose data is stored already, each on a commit of its own, all in one transaction. */
@@ -102,7 +117,7 @@ export async function saveVersions(
         planning.alsoPush.push(...repeated.events, ...repeated.stageEvents);
       } else {
         const version = nextVersion(draft, item);
-        const facts = { ...treeFacts(item.tree), code: head, dirty, ...item.facts };
+        const facts = { code: head, dirty, ...factsOf(item, items, versions) };
         target = {
           name: version,
           facts,

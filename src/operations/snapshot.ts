@@ -16,6 +16,7 @@ import { withLocalWriter } from "../store/local-writer.js";
 import type { StoreWriter } from "../store/store-writer.js";
 import { annotationOf } from "./annotations.js";
 import type { Change, ChangeOptions } from "./change.js";
+import { readableVersion } from "./find-version.js";
 import { storeAccess } from "./local-store.js";
 import { assertPromotion } from "./promote.js";
 import { factsFrom, saveVersions, type VersionOptions } from "./save-versions.js";
@@ -127,7 +128,7 @@ async function check(session: Session, options: SnapshotOptions): Promise<{ loca
     options.path === undefined
       ? annotatedLocation(session, name, must(annotation?.path), example)
       : resolve(session.host.cwd, options.path);
-  return { location, facts: await factsFrom(session, options) };
+  return { location, facts: await factsFrom(options, (spec) => readableVersion(session, spec)) };
 }
 
 /** Undefined for data that lies outside, whose place means nothing on another machine. */

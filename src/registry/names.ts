@@ -36,6 +36,7 @@ export function splitArtifact(name: string): { directory?: string; base: string 
 }
 
 export function assertWord(kind: WordKind, value: string): void {
+  if (typeof value !== "string") throw new GtoError("usage", `A ${kind} is required, as a string.`);
   const problem = kind === "name" ? artifactProblem(value) : wordProblem(value);
   if (!problem) return;
   throw new GtoError("invalid_name", `'${value.slice(0, MAX_LENGTH)}' is not a valid ${kind}: ${problem}.`, {

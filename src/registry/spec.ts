@@ -16,6 +16,7 @@ export type Selector =
 export type Spec = Selector & { readonly name: string; readonly text: string };
 
 export function parseSpec(text: string): Spec {
+  if (typeof text !== "string") throw new GtoError("usage", "A spec is required, as a string.");
   const cut = text.search(/[@#]/);
   // A tag writes `dir:name` as `dir=name`, and what `resolve` prints must be usable as a spec.
   const name = (cut < 0 ? text : text.slice(0, cut)).replace("=", ":");

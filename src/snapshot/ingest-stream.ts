@@ -1,9 +1,10 @@
 import { createHash } from "node:crypto";
 import { must } from "../base/errors.js";
+import type { Task } from "../base/task.js";
 import { type Chunk, chunkListBlob, RAW, rawBlob } from "../store/blob.js";
 import { cutChunks, MAX_CHUNK, MIN_CHUNK } from "../store/chunker.js";
 import type { BlobSink } from "../store/store-writer.js";
-import type { Workers } from "./workers.js";
+import { type Workers, withWorkers } from "./workers.js";
 
 export const BLOCK = 6 << 20;
 
@@ -99,4 +100,36 @@ export async function ingestBytes(sink: BlobSink, bytes: Buffer): Promise<{ id: 
   const chunks = bytes.length > MIN_CHUNK ? cutChunks(bytes, true) : [];
   await addFile(sink, id, bytes, chunks.length > 1 ? chunks : undefined);
   return { id, size: bytes.length };
+}
+
+/** Stores whatever a stream yields, holding no more than a few blocks of it. */
+export async function ingestIterable(
+  sink: BlobSink,
+  source: AsyncIterable<Uint8Array>,
+  task: Task,
+): Promise<{ id: string; size: number }> {
+  const parts = source[Symbol.asyncIterator]();
+  let rest: Uint8Array = new Uint8Array();
+  const fill: Fill = async (target) => {
+    let filled = 0;
+    while (filled < target.length) {
+      if (rest.length === 0) {
+        const next = await parts.next();
+        if (next.done) break;
+        rest = next.value;
+      }
+      const count = Math.min(rest.length, target.length - filled);
+      target.set(rest.subarray(0, count), filled);
+      [rest, filled] = [rest.subarray(count), filled + count];
+    }
+    return filled;
+  };
+  const slabs = [newSlab(), newSlab(), newSlab()];
+  try {
+    return await withWorkers({ files: 1, bytes: 0 }, task, (workers) =>
+      ingestStream(fill, { sink, workers, slabs, advance: () => {} }),
+    );
+  } finally {
+    await parts.return?.();
+  }
 }
