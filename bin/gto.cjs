@@ -17,7 +17,7 @@ try {
   // The first run with this Node makes it.
 }
 const script = new Script(wrap(source), { filename: bundle, cachedData });
-if (!cachedData) {
+if (!cachedData || script.cachedDataRejected) {
   process.once("exit", () => {
     const temporary = `${cache}.${process.pid}`;
     try {

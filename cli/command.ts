@@ -38,6 +38,8 @@ export interface Command<All extends Flags = Flags> {
   readonly summary: string;
   readonly details?: string;
   readonly flags: All;
+  /** Set when much data may pass through, so that memory matters more than a millisecond of start-up. */
+  readonly movesData?: true;
   /** Groups of flags of which only one may be given. */
   readonly exclusive?: readonly (readonly (keyof All & string)[])[];
   /** Each is the words after `gto`, and what they do. */

@@ -19,6 +19,7 @@ export default defineCommand({
     ...DRY_RUN_FLAG,
     ...JSON_FLAG,
   },
+  movesData: true,
   examples: [
     ["get 'weather#prod' -o out/", "The whole version"],
     ["get weather@v1.0.0 '2024/{01..03}/*.csv' -o q1/", "A part of it"],

@@ -7,6 +7,7 @@ export default defineCommand({
   summary: "Upload the data of the tags that Git is about to push",
   details: "The hook that 'gto init --hook' installs runs this, with Git's list of refs on standard input.",
   flags: {},
+  movesData: true,
   examples: [["pre-push", "In a pre-push hook of your own"]],
   async run({ terminal, task, registry }) {
     const { versions, bytes } = await (await registry()).prePush({ input: await text(process.stdin), ...task });

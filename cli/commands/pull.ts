@@ -8,6 +8,7 @@ export default defineCommand({
   details:
     "A name stands for all its active versions; without one, everything comes. Data goes into the local store; get puts it in the work tree.",
   flags: { "tags-only": { type: "boolean", describe: "Fetch no data" }, ...REMOTE_FLAG, ...DRY_RUN_FLAG, ...JSON_FLAG },
+  movesData: true,
   examples: [["pull 'weather#prod'", "Fetch the artifact's tags, and one version's data"]],
   async run({ args: specs, flags, terminal, task, registry }) {
     const result = await (await registry()).pull({

@@ -8,6 +8,7 @@ export default defineCommand({
   details:
     "A name stands for the whole artifact; without one, everything goes. No tag is pushed while the remote lacks its data.",
   flags: { ...REMOTE_FLAG, ...DRY_RUN_FLAG, ...JSON_FLAG },
+  movesData: true,
   examples: [["push weather", "Publish one artifact"]],
   async run({ args: specs, flags, terminal, task, registry }) {
     const result = await (await registry()).push({ specs, remote: flags.remote, dryRun: flags["dry-run"], ...task });

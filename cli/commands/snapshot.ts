@@ -33,6 +33,7 @@ export default defineCommand({
     ...CHANGE_FLAGS,
   },
   exclusive: [ONE_NUMBERING],
+  movesData: true,
   examples: [
     ["snapshot weather data/ --type dataset", "The first version"],
     ["snapshot churn model.pkl --parent weather --metric accuracy=0.93", "A model, with its lineage"],

@@ -18,6 +18,7 @@ export default defineCommand({
     ...DRY_RUN_FLAG,
     ...JSON_FLAG,
   },
+  movesData: true,
   examples: [
     [
       "sync 'churn#prod' -r https://github.com/acme/models -o /srv/churn --watch 30 --exec 'systemctl reload churn'",

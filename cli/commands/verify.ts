@@ -12,6 +12,7 @@ export default defineCommand({
     repair: { type: "boolean", describe: "Heal the local store from the remote" },
     ...JSON_FLAG,
   },
+  movesData: true,
   examples: [
     ["verify", "Check the local store"],
     ["verify weather --remote", "Download and check what the remote holds"],

@@ -83,7 +83,7 @@ export class StoredData implements Listing {
       const bytes = await download(this.access, this.content, entries, { ...this.session, whole });
       if (bytes > 0) this.session.emit({ type: "data_fetched", remote: this.content.source.location, bytes });
       this.fetched += bytes;
-      return new Content(this.access.store, this.content.manifest);
+      return new Content(this.access.store, this.content.manifest, bytes > 0);
     });
   }
 

@@ -30,8 +30,9 @@ export async function writeEntries(
   const advance = startPhase(task, "Writing", bytes);
   const { source } = content;
   try {
+    // After a download, threads would add little speed, and their memory on top of the network's.
     await withWorkers(
-      source instanceof LocalStore ? { files: files.length, bytes } : { files: 0, bytes: 0 },
+      source instanceof LocalStore && !content.justFetched ? { files: files.length, bytes } : { files: 0, bytes: 0 },
       task,
       async (workers) => {
         for (const path of [...directoriesOf(entries)].sort()) mkdirSync(base + path);

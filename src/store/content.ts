@@ -37,6 +37,8 @@ export class Content {
   constructor(
     readonly source: BlobSource,
     readonly manifest: Manifest,
+    /** Whether this process has just downloaded it. */
+    readonly justFetched = false,
   ) {}
 
   /** The blobs of some ranges, or of all. */

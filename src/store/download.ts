@@ -3,7 +3,7 @@ import { startPhase, type Task } from "../base/task.js";
 import type { Content } from "./content.js";
 import type { Entry } from "./entry.js";
 import { withLocalWriter } from "./local-writer.js";
-import { transferPackSize } from "./pack-writer.js";
+import { packingForTransfer } from "./pack-writer.js";
 import type { StoreAccess } from "./store-lock.js";
 
 /**
@@ -22,7 +22,13 @@ export function download(
     ).values(),
   ];
   return withLocalWriter(
-    { ...access, packSize: transferPackSize(sum(entries, (entry) => entry.size)) },
+    {
+      ...access,
+      packing: packingForTransfer(
+        sum(entries, (entry) => entry.size),
+        1,
+      ),
+    },
     async (writer) => {
       const wanted = lacking();
       const lists = await content.chunkLists(wanted);

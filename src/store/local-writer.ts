@@ -5,6 +5,7 @@ import { indexPath, manifestPath, packPath } from "./layout.js";
 import type { LocalStore } from "./local-store.js";
 import { formatManifest } from "./manifest.js";
 import { rebuildIndex } from "./pack.js";
+import type { Packing } from "./pack-writer.js";
 import { SCRATCH, type StoreAccess, withStoreLock } from "./store-lock.js";
 import { StoreWriter, type WriteTarget } from "./store-writer.js";
 
@@ -38,12 +39,12 @@ export function localTarget(store: LocalStore, lock: Lock): WriteTarget {
 
 /** gc stays away until `work` is done, so it should include making the tag that keeps the new data alive. */
 export function withLocalWriter<T>(
-  access: StoreAccess & { packSize?: number },
+  access: StoreAccess & { packing?: Packing },
   work: (writer: StoreWriter) => Promise<T>,
 ): Promise<T> {
   return withStoreLock(access, "shared", (lock) => {
     access.store.refresh();
-    return new StoreWriter(localTarget(access.store, lock), access.packSize).during(work);
+    return new StoreWriter(localTarget(access.store, lock), access.packing).during(work);
   });
 }
 

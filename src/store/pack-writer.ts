@@ -1,15 +1,22 @@
 import { type Blob, sha256 } from "./blob.js";
 import { ENTRY_HEADER, INDEX_MAGIC, type Pack, recordAt } from "./pack.js";
 
-export const PACK_SIZE = 20 << 20;
+const PACK_SIZE = 20 << 20;
 const SMALLEST_PACK_SIZE = 4 << 20;
 /** Keeps an index under 600 KiB, however small the files are. */
 const MOST_ENTRIES = 16_384;
-const PACKS_IN_FLIGHT = 2;
+
+/** It takes the memory of `inFlight` packs, and one more that is being filled. */
+export interface Packing {
+  readonly size: number;
+  readonly inFlight: number;
+}
+
+const USUAL: Packing = { size: PACK_SIZE, inFlight: 2 };
 
 /** A killed transfer loses the packs in flight, so small transfers use small packs. */
-export function transferPackSize(totalBytes: number): number {
-  return Math.min(PACK_SIZE, Math.max(SMALLEST_PACK_SIZE, Math.ceil(totalBytes / 24)));
+export function packingForTransfer(totalBytes: number, inFlight: number): Packing {
+  return { size: Math.min(PACK_SIZE, Math.max(SMALLEST_PACK_SIZE, Math.ceil(totalBytes / 24))), inFlight };
 }
 
 /** Stores a finished pack. `bytes` are reused once the promise settles. */
@@ -25,7 +32,7 @@ export class PackWriter {
 
   constructor(
     private readonly sink: PackSink,
-    private readonly packSize = PACK_SIZE,
+    private readonly packing = USUAL,
   ) {}
 
   /** Whether the blob was added and its pack is not stored yet. */
@@ -38,11 +45,13 @@ export class PackWriter {
     const length = ENTRY_HEADER + bytes.length;
     if (this.#open && (this.#open.size + length > this.#open.bytes.length || this.#open.ids.length === MOST_ENTRIES)) {
       this.#seal();
-      while (this.#storing.size > PACKS_IN_FLIGHT) await Promise.race(this.#storing);
+      while (this.#storing.size > this.packing.inFlight) await Promise.race(this.#storing);
     }
     if (this.#failure) throw this.#failure.error;
     this.#open ??= {
-      bytes: (length <= this.packSize && this.#spare.pop()) || Buffer.allocUnsafeSlow(Math.max(length, this.packSize)),
+      bytes:
+        (length <= this.packing.size && this.#spare.pop()) ||
+        Buffer.allocUnsafeSlow(Math.max(length, this.packing.size)),
       index: Buffer.allocUnsafeSlow(recordAt(MOST_ENTRIES)),
       ids: [],
       size: 0,

@@ -4,7 +4,7 @@ import { type BlobSource, placeVersion } from "./content.js";
 import type { Entry } from "./entry.js";
 import type { Manifest, Root } from "./manifest.js";
 import type { Pack } from "./pack.js";
-import { PackWriter } from "./pack-writer.js";
+import { type Packing, PackWriter } from "./pack-writer.js";
 
 /** Where the blobs of new content go. */
 export interface BlobSink {
@@ -37,12 +37,12 @@ export class StoreWriter implements BlobSink {
 
   constructor(
     private readonly target: WriteTarget,
-    packSize?: number,
+    packing?: Packing,
   ) {
     this.#packs = new PackWriter(async (pack, bytes) => {
       await target.addPack(pack, bytes);
       this.written.push(pack);
-    }, packSize);
+    }, packing);
   }
 
   holdsFile(id: string): boolean {

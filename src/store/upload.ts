@@ -15,7 +15,7 @@ import {
 } from "./layout.js";
 import { formatManifest, type Manifest, type PackRef } from "./manifest.js";
 import { parseIndex, recordAt } from "./pack.js";
-import { transferPackSize } from "./pack-writer.js";
+import { packingForTransfer } from "./pack-writer.js";
 import type { RemoteStore } from "./remote-store.js";
 import { StoreWriter } from "./store-writer.js";
 
@@ -121,7 +121,7 @@ export async function upload(survey: Survey, options: Upload): Promise<number> {
   }
   const total = sum(jobs, ({ content, ids }) => sum(ids, (id) => content.source.locate(id)?.length ?? 0));
   const advance = startPhase(options, "Uploading", total);
-  return new StoreWriter(remote, transferPackSize(total)).during(async (writer) => {
+  return new StoreWriter(remote, packingForTransfer(total, 2)).during(async (writer) => {
     for (const { content, ids } of jobs) {
       for await (const blob of content.source.read(ids)) {
         await writer.add(blob);

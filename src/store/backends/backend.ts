@@ -44,13 +44,15 @@ export async function collect(
   announced: number | undefined,
   options: RequestOptions,
 ): Promise<Buffer> {
-  const parts = [];
+  // Filling one buffer lets each small part die young, which keeps a long download's memory low.
+  let bytes = Buffer.allocUnsafe(Math.min(announced ?? 0, 32 << 20));
+  let size = 0;
   for await (const part of body) {
     options.onActivity?.();
-    parts.push(part);
+    if (size + part.length > bytes.length) bytes = Buffer.concat([bytes.subarray(0, size)], 2 * (size + part.length));
+    bytes.set(part, size);
+    size += part.length;
   }
-  const bytes = Buffer.concat(parts);
-  if (announced !== undefined && bytes.length !== announced)
-    throw new Error(`got ${bytes.length} of ${announced} bytes`);
-  return bytes;
+  if (announced !== undefined && size !== announced) throw new Error(`got ${size} of ${announced} bytes`);
+  return bytes.subarray(0, size);
 }

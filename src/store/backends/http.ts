@@ -25,7 +25,9 @@ export function httpBackend(url: string): Backend {
         if (status === 206 && !response.headers.get("content-range")?.startsWith(`bytes ${range?.offset}-`)) {
           throw new Error("it sent another range than the one asked for");
         }
-        return { bytes: await collect(response.body, undefined, options), partial: status === 206 };
+        const length = response.headers.has("content-encoding") ? null : response.headers.get("content-length");
+        const announced = length === null ? undefined : Number(length);
+        return { bytes: await collect(response.body, announced, options), partial: status === 206 };
       }
       await response.body?.cancel();
       if (status === 404 || status === 410) return { partial: false };
