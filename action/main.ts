@@ -1,8 +1,7 @@
 import * as core from "@actions/core";
 import { historyTable, overviewTable, type Table } from "../cli/registry-tables.js";
-import { formatTable } from "../cli/table.js";
-import { oneLine } from "../cli/terminal.js";
 import { messageOf } from "../src/base/errors.js";
+import { formatTable, oneLine } from "../src/base/table.js";
 import { GtoError, type Inspection, openRegistry, parseTag, type Registry } from "../src/index.js";
 import { pipelineFacts } from "../src/operations/pipeline-facts.js";
 import { readSettings, type Settings } from "./settings.js";

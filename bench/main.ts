@@ -1,5 +1,6 @@
 // Usage: npm run bench -- [SUITE...] [--quick]. Each figure is printed beside its baseline from the same run.
 import { availableParallelism, cpus } from "node:os";
+import { benchChains } from "./chains.js";
 import { benchLibrary } from "./library.js";
 import { run } from "./measure.js";
 import { benchRegistry } from "./registry.js";
@@ -11,6 +12,7 @@ const SUITES: Record<string, (quick: boolean) => Promise<void>> = {
   store: benchStore,
   remote: benchRemote,
   library: benchLibrary,
+  chains: benchChains,
 };
 
 const words = process.argv.slice(2);

@@ -1,5 +1,5 @@
 import { type SpawnSyncOptions, spawn, spawnSync } from "node:child_process";
-import { existsSync, lstatSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 
@@ -87,13 +87,6 @@ export function newRepository(directory: string): string {
   run(directory, ["git", "init", "--quiet", "--initial-branch=main"]);
   run(directory, ["git", "commit", "--quiet", "--allow-empty", "--message", "start"]);
   return directory;
-}
-
-export function bytesUnder(path: string): number {
-  const stats = lstatSync(path);
-  return stats.isDirectory()
-    ? readdirSync(path).reduce((total, name) => total + bytesUnder(join(path, name)), 0)
-    : stats.size;
 }
 
 export function isInstalled(program: string, ...args: string[]): boolean {

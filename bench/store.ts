@@ -1,19 +1,9 @@
 import { randomBytes } from "node:crypto";
 import { cpSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { bytesUnder } from "../src/base/files.js";
 import { smallFilePath, writeLargeFile, writeSmallFiles } from "./data.js";
-import {
-  bytesUnder,
-  compete,
-  GTO,
-  inScratch,
-  isInstalled,
-  type Measurement,
-  MIB,
-  measure,
-  newRepository,
-  run,
-} from "./measure.js";
+import { compete, GTO, inScratch, isInstalled, type Measurement, MIB, measure, newRepository, run } from "./measure.js";
 import { heading, peakMemory, ratio, time, under } from "./results.js";
 
 const ROUNDS = 3;

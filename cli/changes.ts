@@ -1,7 +1,7 @@
 // How the commands that change something say what they did.
 import { shellQuote } from "../src/base/wording.js";
 import type { Change, Edit, TagSummary } from "../src/index.js";
-import { short } from "./table.js";
+import { short } from "./cells.js";
 import type { Terminal } from "./terminal.js";
 
 export function meaningOf({

@@ -1,5 +1,5 @@
 import type { ArtifactSummary, HistoryRecord, VersionRecord } from "../src/index.js";
-import { short, tableTime } from "./table.js";
+import { short, tableTime } from "./cells.js";
 
 export interface Table {
   readonly header: string[];

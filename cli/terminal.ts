@@ -1,17 +1,9 @@
 import type { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
+import { toJsonText } from "../src/base/json.js";
+import { printable } from "../src/base/table.js";
 import type { Progress } from "../src/index.js";
 import type { ProgressBar } from "./progress-bar.js";
-
-/** Text from tags and file names must not be able to drive the terminal. */
-export function printable(text: string): string {
-  return text.replace(/[^\P{Cc}\n\t]/gu, (character) => `\\x${character.charCodeAt(0).toString(16).padStart(2, "0")}`);
-}
-
-/** The same for text that must also stay on one line. */
-export function oneLine(text: string): string {
-  return printable(text).replaceAll("\n", "\\n").replaceAll("\t", "\\t");
-}
 
 /** Results go to standard output, and everything else to standard error. */
 export class Terminal {
@@ -31,7 +23,7 @@ export class Terminal {
   }
 
   json(value: unknown): void {
-    this.print(JSON.stringify(value, null, 2));
+    this.print(toJsonText(value, 2));
   }
 
   /** Prints JSON if it was asked for, and else the lines for people. */

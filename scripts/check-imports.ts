@@ -33,8 +33,8 @@ const ALLOWED: Record<string, readonly string[]> = {
 /** The parts of src/base that do no I/O, and so may be used by the pure core. */
 const PURE_BASE = /^src\/base\/(collections|errors|json|wording)\.js$/;
 const AMBIENT = /\bprocess\.(env|cwd|exit|stdout|stderr|argv)\b|\bDate\.now\b|\bnew Date\(\)/;
-/** The file that reads the process for everyone else, and one that is a process of its own. */
-const MAY_SEE_PROCESS = ["src/base/host.ts", "src/chain/module-host.ts"];
+/** The file that reads the process for everyone else. */
+const HOST = "src/base/host.ts";
 
 function partOf(file: string): string {
   const [top = "", second, third] = file.split("/");
@@ -53,7 +53,7 @@ function faultsIn(file: string): string[] {
       (specifier.startsWith("node:") || (target?.startsWith("src/base") && !PURE_BASE.test(target)));
     if (crosses || impure) faults.push(`${file} must not import ${specifier}`);
   }
-  const ambient = file.startsWith("src/") && !MAY_SEE_PROCESS.includes(file) && AMBIENT.exec(source);
+  const ambient = file.startsWith("src/") && file !== HOST && AMBIENT.exec(source);
   return ambient ? [...faults, `${file} must take ${ambient[0]} from its Host`] : faults;
 }
 

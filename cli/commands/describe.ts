@@ -1,6 +1,6 @@
+import { printable } from "../../src/base/table.js";
 import { defineCommand } from "../command.js";
 import { JSON_FLAG } from "../flags.js";
-import { printable } from "../terminal.js";
 
 const FIELDS = ["type", "path", "description", "custom"] as const;
 

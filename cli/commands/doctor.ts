@@ -1,7 +1,7 @@
+import { printable } from "../../src/base/table.js";
 import { counted } from "../../src/base/wording.js";
 import { defineCommand } from "../command.js";
 import { JSON_FLAG } from "../flags.js";
-import { printable } from "../terminal.js";
 
 export default defineCommand({
   usage: "",

@@ -1,9 +1,9 @@
 import { relative } from "node:path";
+import { oneLine } from "../../src/base/table.js";
 import { counted, formatBytes } from "../../src/base/wording.js";
+import { short } from "../cells.js";
 import { defineCommand } from "../command.js";
 import { DRY_RUN_FLAG, JSON_FLAG, NO_CACHE_FLAG, REMOTE_FLAG } from "../flags.js";
-import { short } from "../table.js";
-import { oneLine } from "../terminal.js";
 
 export default defineCommand({
   usage: "SPEC [GLOB...]",

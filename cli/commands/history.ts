@@ -1,7 +1,7 @@
+import { formatTable } from "../../src/base/table.js";
 import { defineCommand } from "../command.js";
 import { JSON_FLAG, PLAIN_FLAG } from "../flags.js";
 import { historyTable } from "../registry-tables.js";
-import { formatTable } from "../table.js";
 
 export default defineCommand({
   usage: "[NAME]",

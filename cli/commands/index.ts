@@ -44,6 +44,8 @@ export const GROUPS: Readonly<Record<string, Readonly<Record<string, Loader>>>> 
     sync: () => import("./sync.js"),
   },
   Chains: {
+    run: () => import("./run.js"),
+    query: () => import("./query.js"),
     lineage: () => import("./lineage.js"),
   },
 };

@@ -1,9 +1,9 @@
 import { groupBy } from "../../src/base/collections.js";
+import { oneLine } from "../../src/base/table.js";
 import type { Lineage, LineageNode } from "../../src/index.js";
+import { short, tableTime } from "../cells.js";
 import { defineCommand } from "../command.js";
 import { JSON_FLAG } from "../flags.js";
-import { short, tableTime } from "../table.js";
-import { oneLine } from "../terminal.js";
 
 export default defineCommand({
   usage: "SPEC",

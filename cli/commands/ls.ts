@@ -1,7 +1,7 @@
+import { oneLine } from "../../src/base/table.js";
 import { formatBytes } from "../../src/base/wording.js";
 import { defineCommand } from "../command.js";
 import { JSON_FLAG, REMOTE_FLAG } from "../flags.js";
-import { oneLine } from "../terminal.js";
 
 export default defineCommand({
   usage: "SPEC [GLOB...]",

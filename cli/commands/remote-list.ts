@@ -1,6 +1,6 @@
+import { formatTable } from "../../src/base/table.js";
 import { defineCommand } from "../command.js";
 import { JSON_FLAG } from "../flags.js";
-import { formatTable } from "../table.js";
 
 export default defineCommand({
   usage: "",

@@ -1,8 +1,8 @@
+import { formatTable } from "../../src/base/table.js";
 import { GtoError } from "../../src/index.js";
 import { defineCommand } from "../command.js";
 import { AT_FLAG, JSON_FLAG, PLAIN_FLAG } from "../flags.js";
 import { overviewTable, versionTable } from "../registry-tables.js";
-import { formatTable } from "../table.js";
 
 const COLUMNS = ["name", "version", "stage", "ref"] as const;
 

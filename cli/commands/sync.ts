@@ -1,7 +1,7 @@
 import type { Synced } from "../../src/index.js";
+import { short } from "../cells.js";
 import { defineCommand } from "../command.js";
 import { DRY_RUN_FLAG, JSON_FLAG, NO_CACHE_FLAG, REMOTE_FLAG } from "../flags.js";
-import { short } from "../table.js";
 
 export default defineCommand({
   usage: "SPEC",

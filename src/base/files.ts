@@ -34,6 +34,13 @@ export function listIfPresent(directory: string): string[] {
   return unlessAbsent(() => readdirSync(directory)) ?? [];
 }
 
+export function bytesUnder(path: string): number {
+  const stats = lstatSync(path);
+  return stats.isDirectory()
+    ? readdirSync(path).reduce((total, name) => total + bytesUnder(join(path, name)), 0)
+    : stats.size;
+}
+
 /** Resolves the symlinks of as much of `path` as exists. */
 export function realLocation(path: string): string {
   const parent = dirname(path);

@@ -12,3 +12,12 @@ export function parseJson(text: string): Json | undefined {
     return undefined;
   }
 }
+
+/** JSON in which a bigint is its digits in quotes. */
+export function toJsonText(value: unknown, indent?: number): string {
+  try {
+    return JSON.stringify(value, null, indent);
+  } catch {
+    return JSON.stringify(value, (_, item: unknown) => (typeof item === "bigint" ? String(item) : item), indent);
+  }
+}

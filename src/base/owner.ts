@@ -45,7 +45,7 @@ export function temporaryName(): string {
 }
 
 export function isTemporaryName(name: string): boolean {
-  return name.startsWith(TEMPORARY_PREFIX) && /^\w+-\d+-\w*$/.test(name.slice(TEMPORARY_PREFIX.length));
+  return name.startsWith(TEMPORARY_PREFIX) && /^\w+-\d+-\w*(\.\w+)?$/.test(name.slice(TEMPORARY_PREFIX.length));
 }
 
 /** Removes the temporary files and directories that killed processes left directly in `directory`. */

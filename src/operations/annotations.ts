@@ -13,3 +13,15 @@ export async function annotationOf(session: Session, name: string, commit?: stri
   const bytes = await session.readConfig(file, commit);
   return bytes && (await import("../config/dvc-file.js")).readDvcAnnotation(file, bytes, base);
 }
+
+/** Where an artifact lies: as annotated now, or else at a version's commit. */
+export async function annotatedPath(
+  session: Session,
+  name: string,
+  commit: string | undefined,
+): Promise<string | undefined> {
+  return (
+    (await annotationOf(session, name))?.path ??
+    (commit ? (await annotationOf(session, name, commit))?.path : undefined)
+  );
+}

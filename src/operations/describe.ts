@@ -5,6 +5,7 @@ import type { Annotation } from "../config/annotation.js";
 import { parseSpec } from "../registry/spec.js";
 import type { Column } from "../registry/trailers.js";
 import { annotationOf } from "./annotations.js";
+import { type Provenance, provenanceOf } from "./chain-record.js";
 import { readableVersion } from "./find-version.js";
 import type { Session } from "./session.js";
 
@@ -18,6 +19,8 @@ export interface DescribeOptions extends Task {
 export interface Description extends Annotation {
   /** A table's columns. */
   schema?: Column[];
+  /** How a chain made the version. */
+  provenance?: Provenance;
 }
 
 export async function describe(session: Session, { spec: text, rev }: DescribeOptions): Promise<Description> {
@@ -36,7 +39,11 @@ export async function describe(session: Session, { spec: text, rev }: DescribeOp
   const recorded = version && (spec.by !== "name" || version.facts.content) ? version.commit : undefined;
   const annotation = current ?? (recorded ? await annotationOf(session, spec.name, recorded) : undefined);
   if (!annotation) return notAnnotated(session, spec.name, spec.by === "name" ? "" : ` at ${version?.label}`);
-  return structuredClone({ ...annotation, ...(version?.facts.schema && { schema: [...version.facts.schema] }) });
+  return structuredClone({
+    ...annotation,
+    ...(version?.facts.schema && { schema: [...version.facts.schema] }),
+    ...(provenanceOf(version) && { provenance: provenanceOf(version) }),
+  });
 }
 
 async function notAnnotated(session: Session, name: string, where: string): Promise<never> {

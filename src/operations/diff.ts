@@ -1,6 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
 import { sum } from "../base/collections.js";
-import { GtoError } from "../base/errors.js";
 import { statIfPresent } from "../base/files.js";
 import type { Json } from "../base/json.js";
 import type { Task } from "../base/task.js";
@@ -8,12 +7,11 @@ import type { Version } from "../registry/version.js";
 import { diffListings, type Listing } from "../snapshot/diff.js";
 import type { Entry } from "../store/entry.js";
 import { buildTree, parseRange } from "../store/manifest.js";
-import { annotationOf } from "./annotations.js";
 import { readableVersion } from "./find-version.js";
 import type { Session } from "./session.js";
 import type { DataOptions } from "./stored-data.js";
 import { dataOf } from "./version-data.js";
-import { annotatedLocation, readWorkPath } from "./work-paths.js";
+import { readWorkPath, workLocationOf } from "./work-paths.js";
 
 export interface DiffOptions extends Task, Pick<DataOptions, "remote"> {
   from: string;
@@ -97,12 +95,7 @@ export function valueChanges<T>(
 }
 
 async function workListing(session: Session, version: Version): Promise<Listing> {
-  const { artifact } = version;
-  const hint = "Name a second version to compare with.";
-  const path =
-    (await annotationOf(session, artifact))?.path ?? (await annotationOf(session, artifact, version.commit))?.path;
-  if (path === undefined) throw new GtoError("usage", `${artifact} has no annotated path.`, { hint });
-  const location = annotatedLocation(session, artifact, path, hint);
+  const location = await workLocationOf(session, version.artifact, version.commit);
   const tree = statIfPresent(location)
     ? await readWorkPath(session, location, version.facts)
     : buildTree("directory", []);

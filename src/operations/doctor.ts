@@ -1,6 +1,7 @@
 import { GtoError, hasCode, messageOf } from "../base/errors.js";
 import type { Task } from "../base/task.js";
 import { counted, listed } from "../base/wording.js";
+import { readChain } from "../config/chain-declaration.js";
 import { compareTags, isShallow } from "../git/fetch.js";
 import { findGitRemote, listRemote } from "../git/remote-refs.js";
 import { SystemGit } from "../git/system-git.js";
@@ -106,6 +107,7 @@ async function configProblems(session: Session): Promise<Problem[]> {
   for (const name of (await attempt(() => index?.names())) ?? []) {
     await attempt(() => {
       const type = index?.annotation(name)?.type;
+      if (index) readChain(index, name);
       if (type && settings?.types && !settings.types.includes(type)) {
         throw index?.yaml.error(
           [name, "type"],

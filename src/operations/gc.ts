@@ -1,5 +1,8 @@
-import { existsSync } from "node:fs";
+import { existsSync, lstatSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { sum } from "../base/collections.js";
 import { GtoError } from "../base/errors.js";
+import { bytesUnder, listIfPresent } from "../base/files.js";
 import type { Task } from "../base/task.js";
 import { listed, shellQuote } from "../base/wording.js";
 import { isShallow } from "../git/fetch.js";
@@ -9,7 +12,8 @@ import { parseDuration } from "../registry/times.js";
 import { digestsOf, parseBody } from "../registry/trailers.js";
 import { applyGc, planGc } from "../store/gc.js";
 import { manifestPath } from "../store/layout.js";
-import { otherUsers, type StoreAccess, withStoreLock } from "../store/store-lock.js";
+import type { LocalStore } from "../store/local-store.js";
+import { JOURNALS, otherUsers, type StoreAccess, withStoreLock } from "../store/store-lock.js";
 import { byDigest, versionsNamed } from "./holdings.js";
 import { storeAccess } from "./local-store.js";
 import { findRemote, requireRemote } from "./remotes.js";
@@ -58,18 +62,34 @@ export async function gc(session: Session, options: GcOptions): Promise<Collecti
         live.set(digest, (active ?? versions[0])?.label ?? digest);
       }
     }
-    const plan = await planGc(
-      store,
-      { live, evicted, cutoff: grace === 0 ? Infinity : session.host.now() - grace * 1000 },
-      session,
-    );
+    const cutoff = grace === 0 ? Infinity : session.host.now() - grace * 1000;
+    const plan = await planGc(store, { live, evicted, cutoff }, session);
     const going = new Set(plan.files);
     const versions = [...owners].flatMap(([digest, all]) =>
       going.has(manifestPath(digest)) ? all.map((version) => version.label) : [],
     );
-    if (!dry_run) await applyGc(store, lock, plan, session);
-    return { freed: plan.freedBytes, kept: plan.keptBytes, versions: [...new Set(versions)], dry_run };
+    const leftovers = await chainLeftovers(session, store, cutoff);
+    const freed = plan.freedBytes + sum(leftovers, bytesUnder);
+    if (!dry_run) {
+      for (const path of leftovers) rmSync(path, { recursive: true, force: true });
+      await applyGc(store, lock, plan, session);
+    }
+    return { freed, kept: plan.keptBytes, versions: [...new Set(versions)], dry_run };
   });
+}
+
+/** Old copies of tables, and the unsaved results of chains that are no longer declared. */
+async function chainLeftovers(session: Session, store: LocalStore, cutoff: number): Promise<string[]> {
+  const [journals, tables] = [store.path(JOURNALS), session.ownPath("cache", "tables")];
+  const unfinished = listIfPresent(journals);
+  const index = unfinished.length > 0 ? await session.index() : undefined;
+  const abandoned = unfinished.filter((name) => index?.entry(decodeURIComponent(name))?.text.chain === undefined);
+  const isOld = (path: string): boolean =>
+    [path, ...listIfPresent(path).map((name) => join(path, name))].every((each) => lstatSync(each).ctimeMs <= cutoff);
+  return [
+    ...abandoned.map((name) => join(journals, name)),
+    ...listIfPresent(tables).map((name) => join(tables, name)),
+  ].filter(isOld);
 }
 
 function assertRootsAreKnown(session: Session, access: StoreAccess): void {

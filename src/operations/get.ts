@@ -1,4 +1,4 @@
-import { resolve } from "node:path";
+import { join, posix, resolve } from "node:path";
 import { GtoError } from "../base/errors.js";
 import { lstatIfPresent, pathWithin, realLocation, statIfPresent } from "../base/files.js";
 import type { Task } from "../base/task.js";
@@ -9,7 +9,7 @@ import { compileFilter } from "../snapshot/filter.js";
 import { isGitName } from "../store/entry.js";
 import type { Shape } from "../store/manifest.js";
 import { withReadLock } from "../store/store-lock.js";
-import { annotationOf } from "./annotations.js";
+import { annotatedPath } from "./annotations.js";
 import { readableVersion } from "./find-version.js";
 import { offLimits, storeAccess } from "./local-store.js";
 import type { Session } from "./session.js";
@@ -19,7 +19,10 @@ import { annotatedLocation, annotationRoot } from "./work-paths.js";
 
 export interface GetOptions extends Task, DataOptions {
   spec: string;
-  /** Becomes the directory's root, or the file itself. Default: the annotated path. */
+  /**
+   * Becomes the directory's root, or the file itself; with a slash at its end, a file goes inside it.
+   * Default: the annotated path, or else the artifact's name.
+   */
   output?: string;
   /** Deliver only what matches, and delete nothing. */
   globs?: readonly string[];
@@ -39,8 +42,7 @@ export interface Got extends Delivered {
 export async function get(session: Session, options: GetOptions): Promise<Got> {
   const version = await readableVersion(session, options.spec);
   if (options.output === "") throw new GtoError("usage", "The destination is empty.");
-  const destination = options.output === undefined ? undefined : resolve(session.host.cwd, options.output);
-  return deliverVersion(session, version, destination, options);
+  return deliverVersion(session, version, options.output, options);
 }
 
 /** With `shape: "directory"`, a version that is one file is delivered inside the destination. */
@@ -57,7 +59,12 @@ export async function deliverVersion(
     const entries = await selectEntries(data, globs);
     if (globs.length > 0 && entries.length === 0) throw nothingMatches(version, globs);
     const shape = options.shape ?? data.root.shape;
-    const path = named ?? (await defaultDestination(session, version, shape === "file" ? entries[0]?.path : undefined));
+    const fileName = shape === "file" ? entries[0]?.path : undefined;
+    const inside = fileName && /[\\/]$/.test(named ?? "") ? fileName : "";
+    const path =
+      named === undefined
+        ? await defaultDestination(session, version, fileName)
+        : join(resolve(session.host.cwd, named), inside);
     if (lstatIfPresent(path) && !statIfPresent(path))
       throw new GtoError("unsafe_path", `${path} is a symlink that leads nowhere.`);
     const { workTree, commonDir } = session.git.layout;
@@ -85,11 +92,10 @@ export async function deliverVersion(
 async function defaultDestination(session: Session, version: Version, fileName: string | undefined): Promise<string> {
   const { artifact } = version;
   const hint = "Name a destination with -o.";
-  const annotated =
-    (await annotationOf(session, artifact))?.path ?? (await annotationOf(session, artifact, version.commit))?.path;
+  const annotated = await annotatedPath(session, artifact, version.commit);
   if (annotated === undefined) {
-    if (!session.git.upstream) throw new GtoError("usage", `${artifact} has no annotated path.`, { hint });
-    return resolve(session.host.cwd, fileName ?? splitArtifact(artifact).base);
+    const extension = /(\.\w+)*$/.exec(fileName ?? "")?.[0] ?? "";
+    return resolve(session.host.cwd, posix.basename(splitArtifact(artifact).base) + extension);
   }
   const location = annotatedLocation(session, artifact, annotated, hint);
   const real = pathWithin(annotationRoot(session), realLocation(location));

@@ -11,6 +11,7 @@ import type { CheckRefOptions } from "./check-ref.js";
 import type { DeprecateOptions } from "./deprecate.js";
 import type { DescribeOptions, Description } from "./describe.js";
 import type { Diff, DiffOptions } from "./diff.js";
+import type { DiffRowsOptions, RowDiff } from "./diff-rows.js";
 import type { Diagnosis } from "./doctor.js";
 import type { Edit } from "./edit-file.js";
 import type { Collection, GcOptions } from "./gc.js";
@@ -24,12 +25,15 @@ import type { PrePushOptions } from "./pre-push.js";
 import type { Pulled, PullOptions } from "./pull.js";
 import type { Pushed, PushOptions } from "./push.js";
 import type { DataPush } from "./push-data.js";
+import type { QueryOptions, QueryResult } from "./query.js";
 import type { FileValue } from "./read.js";
 import type { RegisterOptions } from "./register.js";
 import type { AddRemoteOptions, RemoteRecord, RemoveRemoteOptions } from "./remote.js";
 import { type OpenOptions, openRepository, type Repository } from "./repository.js";
 import type { Resolved, ResolveOptions } from "./resolve.js";
 import type { RollbackOptions } from "./rollback.js";
+import type { RunOptions } from "./run.js";
+import type { ChainRun } from "./run-chain.js";
 import { Session } from "./session.js";
 import type { ArtifactSummary, OverviewOptions, ShowOptions } from "./show.js";
 import type { Snapshot, SnapshotOptions } from "./snapshot.js";
@@ -86,6 +90,13 @@ export interface Registry {
   verify(options?: VerifyOptions): Promise<Verification>;
   gc(options?: GcOptions): Promise<Collection>;
 
+  /** SQL over versions. This and the next two need DuckDB. */
+  query(options: QueryOptions): Promise<QueryResult>;
+  /** Added, removed and changed rows of a table. */
+  diffRows(options: DiffRowsOptions): Promise<RowDiff>;
+  /** Runs the stale chains of `artifacts.yaml`. Failed rows are reported in the result, not thrown. */
+  run(options?: RunOptions): Promise<ChainRun[]>;
+
   listRemotes(options?: Task): Promise<RemoteRecord[]>;
   addRemote(options: AddRemoteOptions): Promise<Edit>;
   removeRemote(options: RemoveRemoteOptions): Promise<Edit>;
@@ -130,6 +141,9 @@ const OPERATIONS: { [Name in keyof Registry]: () => Promise<Record<Name, Operati
   status: () => import("./status.js"),
   verify: () => import("./verify.js"),
   gc: () => import("./gc.js"),
+  query: () => import("./query.js"),
+  diffRows: () => import("./diff-rows.js"),
+  run: () => import("./run.js"),
   listRemotes: () => import("./remote.js"),
   addRemote: () => import("./remote.js"),
   removeRemote: () => import("./remote.js"),

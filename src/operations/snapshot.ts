@@ -9,10 +9,11 @@ import { ignorePath, needsIgnoring } from "../git/work-tree.js";
 import { Draft } from "../registry/draft.js";
 import { assertWord } from "../registry/names.js";
 import { nextVersion } from "../registry/plan-register.js";
-import type { Facts } from "../registry/trailers.js";
+import type { Column, Facts } from "../registry/trailers.js";
 import { asVersion } from "../registry/versions.js";
 import type { FilterRules } from "../snapshot/filter.js";
 import { withLocalWriter } from "../store/local-writer.js";
+import type { Tree } from "../store/manifest.js";
 import type { StoreWriter } from "../store/store-writer.js";
 import { annotationOf } from "./annotations.js";
 import type { Change, ChangeOptions } from "./change.js";
@@ -62,7 +63,7 @@ export async function snapshot(session: Session, options: SnapshotOptions): Prom
     const item = {
       ...options,
       tree,
-      facts: { ...facts, include, exclude },
+      facts: { ...facts, include, exclude, schema: writer && (await schemaOf(session, tree, location)) },
       annotation: { type: options.type, path, inWorkTree: true },
       isRepeat: (latest: { facts: Facts }) => !options.force && latest.facts.content === tree.digest,
     };
@@ -149,4 +150,16 @@ async function ignore(session: Session, path: string): Promise<void> {
     if (!(await needsIgnoring(git, path))) return;
     session.emit({ type: "file_written", path: ignorePath(git, path) });
   });
+}
+
+/** The columns of data that is all Parquet, if DuckDB is installed and can read them. */
+async function schemaOf(session: Session, { shape, entries }: Tree, location: string): Promise<Column[] | undefined> {
+  const files = entries.filter(({ path, kind }) => kind !== "directory" && !/(^|\/)[._][^/]*$/.test(path));
+  if (files.length === 0 || !files.every(({ path }) => path.endsWith(".parquet"))) return undefined;
+  const { parquetColumns } = await import("../chain/parquet-columns.js");
+  return parquetColumns(
+    session.ownPath("tmp"),
+    shape === "file" ? [location] : files.map(({ path }) => join(location, path)),
+    session,
+  );
 }

@@ -3,7 +3,7 @@ import { hasCode } from "../base/errors.js";
 import { statIfPresent } from "../base/files.js";
 import type { Task } from "../base/task.js";
 import type { Version } from "../registry/version.js";
-import { annotationOf } from "./annotations.js";
+import { annotatedPath } from "./annotations.js";
 import type { Session } from "./session.js";
 import { annotatedLocation, readWorkPath } from "./work-paths.js";
 
@@ -27,6 +27,10 @@ export async function status(session: Session, { names }: StatusOptions): Promis
   const index = await session.index();
   const artifacts = await session.repository.artifacts.all();
   for (const name of names ?? []) if (!index?.has(name)) await session.existingArtifact(name);
+  const isChain = (name: string): boolean => index?.entry(name)?.text.chain !== undefined;
+  const chainNames = (names?.length ? names : (index?.names() ?? [])).filter(isChain);
+  const chains =
+    chainNames.length > 0 ? await (await import("./run.js")).run(session, { names: chainNames, dryRun: true }) : [];
   const results: ArtifactStatus[] = [];
   for (const name of [...new Set(names?.length ? names : [...artifacts.keys(), ...(index?.names() ?? [])])].sort(
     compareText,
@@ -34,10 +38,18 @@ export async function status(session: Session, { names }: StatusOptions): Promis
     const artifact = artifacts.get(name);
     if (artifact?.active === false) continue;
     const latest = artifact?.latest;
-    const path = (
-      (await annotationOf(session, name)) ??
-      (latest?.facts.content ? await annotationOf(session, name, latest.commit) : undefined)
-    )?.path;
+    const path = await annotatedPath(session, name, latest?.facts.content ? latest.commit : undefined);
+    const reasons = chains.find((chain) => chain.name === name)?.reasons;
+    if (reasons) {
+      results.push({
+        name,
+        version: latest?.name ?? null,
+        path: path ?? null,
+        state: reasons.length > 0 ? "stale" : "unchanged",
+        reasons,
+      });
+      continue;
+    }
     const state = path === undefined ? undefined : await compare(session, name, path, latest);
     if (state) results.push({ name, version: latest?.name ?? null, path: path ?? null, state, reasons: [] });
   }

@@ -8,6 +8,7 @@ import { readTree } from "../snapshot/read-tree.js";
 import { StatCache } from "../snapshot/stat-cache.js";
 import type { Tree } from "../store/manifest.js";
 import type { BlobSink } from "../store/store-writer.js";
+import { annotatedPath } from "./annotations.js";
 import { offLimits, storeAccess } from "./local-store.js";
 import type { Session } from "./session.js";
 
@@ -30,6 +31,14 @@ export function annotatedLocation(session: Session, name: string, path: string, 
   return location;
 }
 
+/** What a diff compares a version with, when it is given no second one. */
+export async function workLocationOf(session: Session, name: string, commit: string | undefined): Promise<string> {
+  const hint = "Name a second version to compare with.";
+  const path = await annotatedPath(session, name, commit);
+  if (path === undefined) throw new GtoError("usage", `${name} has no annotated path.`, { hint });
+  return annotatedLocation(session, name, path, hint);
+}
+
 /** The manifest of a file or directory on disk, by its absolute path. With a sink, its bytes are stored too. */
 export async function readWorkPath(
   session: Session,
@@ -45,11 +54,7 @@ export async function readWorkPath(
   }
   const root = realLocation(location);
   const avoid = offLimits(session, (await storeAccess(session)).store);
-  // A chain's output waits in our own directory.
-  if (
-    avoid.some((path) => pathWithin(path, root) !== undefined) &&
-    pathWithin(realLocation(session.ownPath("tmp")), root) === undefined
-  ) {
+  if (avoid.some((path) => pathWithin(path, root) !== undefined)) {
     throw new GtoError("unsafe_path", `${location} is inside Git's own directory or the store.`);
   }
   const cache = new StatCache(session.ownPath("cache", "stat"), root);

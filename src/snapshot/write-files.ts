@@ -40,7 +40,13 @@ export async function writeEntries(
           source instanceof LocalStore && workers.threads > 0
             ? await writeOnThreads(content, source, files, base, workers, advance)
             : files;
-        await writeInOrder(content, rest, base, advance, task);
+        await writeInOrder(
+          content,
+          rest,
+          rest.map(({ path }) => base + path),
+          advance,
+          task,
+        );
       },
     );
     // Symlinks come last, so that nothing can be written through one, even where names ignore case.
@@ -56,18 +62,19 @@ export async function writeEntries(
   }
 }
 
-async function writeInOrder(
+/** Writes each file to its target, which must not exist, on this thread. */
+export async function writeInOrder(
   content: Content,
   files: readonly Entry[],
-  base: string,
+  targets: readonly string[],
   advance: (bytes: number) => void,
   task: Task,
 ): Promise<void> {
   let descriptor: number | undefined;
-  let work = 0;
+  let [position, work] = [0, 0];
   try {
     for await (const { entry, blob, last } of content.pieces(files)) {
-      descriptor ??= openSync(base + entry.path, "wx", modeOf(entry));
+      descriptor ??= openSync(must(targets[position++]), "wx", modeOf(entry));
       writeAll(descriptor, blob.bytes);
       if (last) {
         const finished = descriptor;

@@ -16,6 +16,8 @@ export interface StoreAccess extends Omit<LockOptions, "mode"> {
 }
 
 export const SCRATCH = "tmp";
+/** Results of chains that have not been saved with a version yet. */
+export const JOURNALS = "unfinished";
 const OWN_NAMES = new Set([
   FORMAT_PATH,
   SCRATCH,
@@ -25,6 +27,7 @@ const OWN_NAMES = new Set([
   "manifests",
   "locks",
   "users",
+  JOURNALS,
   "lost+found",
 ]);
 

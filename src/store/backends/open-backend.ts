@@ -7,7 +7,7 @@ import type { Backend } from "./backend.js";
 import { type BucketOptions, type Objects, parseBucket } from "./bucket.js";
 import { directoryBackend } from "./directory.js";
 import { httpBackend } from "./http.js";
-import { DEFAULT_STALL_SECONDS, retrying } from "./retrying.js";
+import { retrying } from "./retrying.js";
 
 export interface RemoteAddress extends BucketOptions {
   /** A directory, or a `file://`, `s3://`, `az://` or `http(s)://` URL. */
@@ -74,7 +74,9 @@ export function openBackend(address: RemoteAddress, { cwd, env }: { cwd: string;
   };
 }
 
-function stallSeconds(env: Environment): number {
+const DEFAULT_STALL_SECONDS = 20;
+
+export function stallSeconds(env: Environment): number {
   const seconds = env.GTO_TIMEOUT ? Number(env.GTO_TIMEOUT) : DEFAULT_STALL_SECONDS;
   if (seconds > 0 && seconds <= 86_400) return seconds;
   throw new GtoError("invalid_config", `GTO_TIMEOUT must be a number of seconds, not '${env.GTO_TIMEOUT}'.`);

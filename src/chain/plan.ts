@@ -1,0 +1,79 @@
+import type { Json } from "../base/json.js";
+import type { RowSchema } from "./column-types.js";
+import type { Row } from "./row-json.js";
+
+export type TableFormat = "parquet" | "csv" | "json";
+
+/** Where rows come from. */
+export interface Source {
+  /** A version, perhaps with `/GLOB` after it; or a path or bucket URL, perhaps with globs. */
+  readonly from: string;
+  readonly place: "version" | "storage";
+  /** A listing of the files, or the rows in them. */
+  readonly as: "files" | "table";
+  /** Read the files as this, whatever their names. */
+  readonly format?: TableFormat;
+}
+
+export interface StepContext<State = unknown> {
+  /** What `setup` returned in this worker. */
+  readonly state: State;
+  readonly params: Readonly<Record<string, Json>>;
+}
+
+export interface UserFunction {
+  run(row: never, context: StepContext<never>): unknown;
+  setup?(context: { params: StepContext["params"] }): unknown;
+  /** The file whose code, with its local imports, is this step's. */
+  readonly module: string | undefined;
+  /** Set by `defineStep`: the export of `module` that a thread can load. */
+  readonly exportName?: string;
+}
+
+/** User code that is run once for each distinct row. */
+export interface Step {
+  readonly kind: "map" | "gen" | "agg" | "exec";
+  /** A shell command, or a function. */
+  readonly work: string | UserFunction;
+  /** Always set for a function. Without it, a command's columns are inferred from its answers. */
+  readonly output?: RowSchema;
+  readonly name?: string;
+  /** Keeps finished results across edits of the code, until this changes. */
+  readonly version?: string;
+  readonly params?: Readonly<Record<string, Json>>;
+  /** Files, directories or globs whose content counts as the step's code. */
+  readonly deps?: readonly string[];
+  /** The only columns that the step sees, and so the only ones whose change runs it again. */
+  readonly columns?: readonly string[];
+  /** False gives no `file`, and so fetches none. */
+  readonly fetch?: boolean;
+  /** Rows in flight: processes for a command, calls for a function. */
+  readonly concurrency?: number;
+  readonly threads?: number;
+  /** Seconds for one row. */
+  readonly timeout?: number;
+}
+
+/** A chain as data. Nothing happens until the engine is given one. */
+export type Plan =
+  | { readonly kind: "source"; readonly source: Source }
+  | { readonly kind: "values"; readonly rows: readonly Row[]; readonly schema?: RowSchema }
+  | { readonly kind: "sql"; readonly query: string; readonly inputs: Readonly<Record<string, Plan>> }
+  | { readonly kind: "step"; readonly step: Step; readonly input: Plan };
+
+/** Where a builder keeps its plan. A chain's module may use another copy of this package than the CLI's. */
+export const PLAN: unique symbol = Symbol.for("gto-ts.plan");
+
+export function inputsOf(plan: Plan): Plan[] {
+  return plan.kind === "sql" ? Object.values(plan.inputs) : plan.kind === "step" ? [plan.input] : [];
+}
+
+/** Every node once, each after its inputs. */
+export function nodesOf(plan: Plan, seen = new Set<Plan>()): Plan[] {
+  if (!seen.has(plan)) for (const input of inputsOf(plan)) nodesOf(input, seen);
+  return [...seen.add(plan)];
+}
+
+export function labelOf({ name, kind, work }: Step): string {
+  return name ?? (typeof work === "string" ? work : kind);
+}

@@ -1,0 +1,83 @@
+// Rows cross between DuckDB and JavaScript as lines of JSON, which is also what a command's workers get.
+import { createReadStream } from "node:fs";
+import type { DuckDBType } from "@duckdb/node-api";
+
+export type Row = Record<string, unknown>;
+
+/** Where a row's JSON has strings that stand for something else. It can be sent to a thread. */
+export type Revival =
+  "date" | "bytes" | { readonly items: Revival } | { readonly fields: readonly (readonly [string, Revival])[] };
+
+export function revivalOf(columns: readonly { name: string; duckType: DuckDBType }[]): Revival {
+  return {
+    fields: columns.flatMap(({ name, duckType }) =>
+      ((inner) => (inner ? [[name, inner] as const] : []))(revivalOfType(duckType)),
+    ),
+  };
+}
+
+function revivalOfType(type: DuckDBType): Revival | undefined {
+  const text = type.toString();
+  if (!/DATE|TIMESTAMP|BLOB/.test(text)) return undefined;
+  if ("entryNames" in type)
+    return revivalOf(type.entryNames.map((name, index) => ({ name, duckType: type.entryTypes[index] as DuckDBType })));
+  const items = "valueType" in type && !("keyType" in type) ? revivalOfType(type.valueType) : undefined;
+  return items ? { items } : text === "BLOB" ? "bytes" : /^(DATE|TIMESTAMP)/.test(text) ? "date" : undefined;
+}
+
+function revive(value: unknown, revival: Revival): unknown {
+  if (value === null || value === undefined) return value;
+  if (revival === "date")
+    return new Date(
+      String(value)
+        .replace(" ", "T")
+        .replace(/(T[\d:.]+)(\+00)?$/, "$1Z"),
+    );
+  if (revival === "bytes")
+    return Buffer.from(
+      String(value).replace(/\\x(..)/g, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16))),
+      "latin1",
+    );
+  if ("items" in revival) return (value as unknown[]).map((item) => revive(item, revival.items));
+  for (const [name, inner] of revival.fields)
+    if (name in (value as Row)) (value as Row)[name] = revive((value as Row)[name], inner);
+  return value;
+}
+
+/** DuckDB writes numbers that JSON lacks or that a double cannot hold. */
+const UNUSUAL = /[:[,](-?Infinity|NaN|-?\d{16,})[,\]}]/;
+const STRING_OR_UNUSUAL = /"(?:[^"\\]|\\.)*"|(?<=[:[,])(?:-?Infinity|NaN|-?\d{16,})(?=[,\]}])/g;
+const MARK = "\u0000number";
+
+/** Dates become Dates, blobs Buffers, and integers past 2^53 bigints. */
+export function parseRow(line: string, revival: Revival): Row {
+  if (!UNUSUAL.test(line)) return revive(JSON.parse(line), revival) as Row;
+  const marked = line.replace(STRING_OR_UNUSUAL, (token) =>
+    token.startsWith('"') ? token : JSON.stringify({ [MARK]: token }),
+  );
+  const restore = (_: string, value: Row | null): unknown => {
+    const text = value?.[MARK];
+    if (typeof text !== "string") return value;
+    return /\d/.test(text) && !Number.isSafeInteger(Number(text)) ? BigInt(text) : Number(text);
+  };
+  return revive(JSON.parse(marked, restore), revival) as Row;
+}
+
+/** NaN and the infinities become null. */
+export function strictJson(line: string): string {
+  return UNUSUAL.test(line) ? line.replace(STRING_OR_UNUSUAL, (token) => (/^"|\d/.test(token) ? token : "null")) : line;
+}
+
+/** The options of a COPY that writes one text column as it is, a line each. */
+export const AS_LINES = "(FORMAT csv, HEADER false, QUOTE '', ESCAPE '', DELIMITER E'\\x01')";
+
+export async function* linesOf(path: string): AsyncGenerator<string[]> {
+  let rest = "";
+  for await (const text of createReadStream(path, { encoding: "utf8", highWaterMark: 1 << 18 })) {
+    rest += text;
+    if (!text.includes("\n")) continue;
+    const lines = rest.split("\n");
+    rest = lines.pop() ?? "";
+    yield lines;
+  }
+}

@@ -1,0 +1,105 @@
+import * as z from "zod/mini";
+import { isRecord, type Json } from "../base/json.js";
+import { parseDuration } from "../registry/times.js";
+import { flag, oneOrMany, optional, wholeNumber } from "./fields.js";
+import type { IndexFile } from "./index-file.js";
+
+const text = z.string().check(z.minLength(1, "expected a value"));
+const params = optional(z.record(z.string(), z.unknown()));
+const COLUMN_TYPE = /^(string|integer|number|boolean|timestamp|json)(\[\d*\])?$/;
+const DURATION = /^(?![0.]+\D?$)(\d+(\.\d+)?[smh]?)$/;
+
+export const execStepSchema = z.strictObject({
+  exec: text,
+  deps: optional(oneOrMany(text)),
+  parallel: optional(wholeNumber(1, 256)),
+  timeout: optional(z.string().check(z.regex(DURATION, "expected seconds, or a duration such as 90s or 5m"))),
+  version: optional(text),
+  name: optional(text),
+  params,
+  columns: optional(oneOrMany(text)),
+  output: optional(
+    z.record(
+      z.string(),
+      z
+        .string()
+        .check(
+          z.regex(COLUMN_TYPE, "expected string, integer, number, boolean, timestamp or json, perhaps with [] or [N]"),
+        ),
+    ),
+  ),
+  fetch: optional(flag),
+});
+export const sqlStepSchema = z.strictObject({ sql: text });
+export const moduleChainSchema = z.strictObject({ module: text, params });
+export const stepChainSchema = z.strictObject({
+  from: text,
+  as: optional(z.enum(["files", "table"], "expected files or table")),
+  steps: optional(z.array(z.unknown())),
+  params,
+});
+
+type Params = Record<string, Json>;
+
+export type DeclaredExec = Omit<z.infer<typeof execStepSchema>, "timeout" | "params" | "output"> & {
+  timeout?: number;
+  params?: Params;
+  output?: z.ZodMiniObject;
+};
+
+export type ChainDeclaration = { readonly params: Params } & (
+  | { readonly module: string }
+  | {
+      readonly from: string;
+      readonly as: "files" | "table";
+      readonly steps: readonly (DeclaredExec | { sql: string })[];
+    }
+);
+
+/** Undefined for an artifact without a chain. */
+export function readChain(index: IndexFile, name: string): ChainDeclaration | undefined {
+  const entry = index.entry(name);
+  if (entry?.text.chain === undefined) return undefined;
+  const { yaml } = index;
+  const [path, given, typed] = [[name, "chain"], entry.text.chain ?? {}, entry.typed.chain as Record<string, Json>];
+  if (isRecord(given) && "module" in given)
+    return { module: yaml.check(moduleChainSchema, given, path).module, params: (typed.params ?? {}) as Params };
+  const { from, as = "files", steps = [] } = yaml.check(stepChainSchema, given, path);
+  return {
+    from,
+    as,
+    params: (typed.params ?? {}) as Params,
+    steps: steps.map((step, position) => {
+      const at = [...path, "steps", position];
+      if (isRecord(step) && "sql" in step) return yaml.check(sqlStepSchema, step, at);
+      const { timeout, output, ...rest } = yaml.check(execStepSchema, step, at);
+      const seconds = timeout === undefined ? undefined : parseDuration(timeout.replace(/\d$/, "$&s"));
+      return {
+        ...rest,
+        timeout: seconds,
+        output: output && outputSchema(output),
+        params: ((typed.steps as Params[])[position]?.params ?? undefined) as Params | undefined,
+      };
+    }),
+  };
+}
+
+const COLUMN_SCHEMAS: Record<string, z.ZodMiniType> = {
+  string: z.string(),
+  integer: z.int(),
+  number: z.number(),
+  boolean: z.boolean(),
+  timestamp: z.coerce.date(),
+  json: z.unknown(),
+};
+
+/** Every column may be null or absent. */
+function outputSchema(columns: Record<string, string>): z.ZodMiniObject {
+  const fields = Object.entries(columns).map(([name, type]) => {
+    const [, kind = "", list] = COLUMN_TYPE.exec(type) ?? [];
+    const item = COLUMN_SCHEMAS[kind] as z.ZodMiniType;
+    const length = Number(list?.slice(1, -1));
+    return [name, z.nullish(list ? z.array(item).check(...(length ? [z.length(length)] : [])) : item)];
+  });
+  return z.object(Object.fromEntries(fields));
+}

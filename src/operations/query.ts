@@ -1,0 +1,100 @@
+import { resolve } from "node:path";
+import { GtoError, hasCode } from "../base/errors.js";
+import type { Task } from "../base/task.js";
+import { type Database, loadDuckDb, plainColumns, withDatabase } from "../chain/database.js";
+import { type ExportFormat, exportFormatOf, exportTo, readRows } from "../chain/export.js";
+import { readListing } from "../chain/listing.js";
+import type { Source } from "../chain/plan.js";
+import type { Row } from "../chain/row-json.js";
+import { bindValues, identifier, subquery } from "../chain/sql-text.js";
+import { readTable } from "../chain/table-reader.js";
+import { artifactProblem } from "../registry/names.js";
+import type { Column } from "../registry/trailers.js";
+import { withReadLock } from "../store/store-lock.js";
+import { storeAccess } from "./local-store.js";
+import type { Session } from "./session.js";
+import { Sources, tableSource } from "./sources.js";
+
+export interface QueryOptions extends Task {
+  /** One query. A version is a quoted table: `"weather#prod"`, `"weather@v1.0.0/*.csv"` or `"files:images"`. */
+  sql: string;
+  /** Each takes the place of a `?`. */
+  values?: readonly unknown[];
+  /** Write the result to this file, and return no rows. */
+  output?: string;
+  /** Default: what the output's name says. CSV and TSV are safe to open in a spreadsheet. */
+  format?: ExportFormat;
+  /** Return at most this many rows. */
+  limit?: number;
+  remote?: string;
+}
+
+export interface QueryResult {
+  columns: Column[];
+  /** Dates and timestamps are Dates, blobs are Buffers, and integers past 2^53 are bigints. */
+  rows: Row[];
+  /** The rows that were returned or written. */
+  count: number;
+}
+
+export const tableCacheOf = (session: Session): string => session.ownPath("cache", "tables");
+
+/** Runs `work` on a database of its own, keeping gc away from the data that it reads. */
+export async function withTables<T>(session: Session, work: (database: Database) => Promise<T>): Promise<T> {
+  await loadDuckDb();
+  return withReadLock(await storeAccess(session), () => withDatabase(session.ownPath("tmp"), session, work));
+}
+
+export async function relationOf(
+  session: Session,
+  database: Database,
+  sources: Sources,
+  source: Source,
+): Promise<string> {
+  const set = await sources.resolve(source);
+  return source.as === "files"
+    ? readListing(database, set)
+    : (await readTable(database, set, source.format, tableCacheOf(session))).relation;
+}
+
+export async function query(session: Session, options: QueryOptions): Promise<QueryResult> {
+  const { output, limit } = options;
+  if (typeof options.sql !== "string") throw new GtoError("usage", "A query is required, as a string.");
+  const sql = options.values ? bindValues(options.sql, options.values) : options.sql;
+  const body = subquery(sql);
+  const format = options.format ?? (output && exportFormatOf(output));
+  if (output !== undefined && !format)
+    throw new GtoError("usage", `The name ${output} does not say which format to write.`, {
+      hint: "End it with .parquet, .csv, .tsv, .json or .jsonl.",
+    });
+  const sources = await Sources.open(session, session.host.cwd, options);
+  return withTables(session, async (database) => {
+    const named = new Set<string>();
+    const define = async (name: string, source: Source): Promise<void> => {
+      await database.view(`FROM ${await relationOf(session, database, sources, source)}`, identifier(name));
+      named.add(name);
+    };
+    for (const [name, source] of sources.tablesIn(sql)) await define(name, source);
+    for (;;) {
+      try {
+        const columns = plainColumns(await database.columns(body));
+        if (output !== undefined)
+          return {
+            columns,
+            rows: [],
+            count: await exportTo(database, body, resolve(session.host.cwd, output), format || undefined),
+          };
+        const rows = await readRows(database, body, limit);
+        return { columns, rows, count: rows.length };
+      } catch (error) {
+        // A table that DuckDB misses may be an artifact, and if it is not, the registry's error says what exists.
+        const missing = hasCode(error, "query_failed")
+          ? /Table with name (.+) does not exist|No files found that match the pattern "(.*[@#].*)"/.exec(error.message)
+          : null;
+        const name = missing?.[1] ?? missing?.[2];
+        if (!name || named.has(name) || artifactProblem(tableSource(name).from.split(/[@#]/)[0] ?? "")) throw error;
+        await define(name, tableSource(name));
+      }
+    }
+  });
+}

@@ -1,0 +1,48 @@
+import { readFileSync } from "node:fs";
+
+/**
+ * A worker that logs each row that it is given, and does what the file's text says: fail, crash, hang and so on.
+ * Those faults happen only while a file named `faulty` exists, and `kill` takes the whole run down.
+ */
+export const WORKER = `
+import { appendFileSync, existsSync, readFileSync, rmSync } from "node:fs";
+import { createInterface } from "node:readline";
+import { factor } from "./helper.mjs";
+appendFileSync("starts.log", "start\\n");
+for await (const line of createInterface({ input: process.stdin })) {
+  const row = JSON.parse(line);
+  const text = readFileSync(row.file, "utf8");
+  appendFileSync("calls.log", row.path + "\\n");
+  const fault = existsSync("faulty") && /^(fail|crash|hang|garble|twice|kill|once)/.exec(text)?.[1];
+  if (fault === "once") rmSync("faulty");
+  if (fault === "crash") process.exit(3);
+  if (fault === "kill") await new Promise((done) => setTimeout(done, 250)).then(() => process.kill(Number(readFileSync("faulty")), "SIGKILL"));
+  if (fault === "hang" || fault === "kill") await new Promise((done) => setTimeout(done, fault === "hang" ? 60_000 : 100));
+  if (fault === "garble") console.log("Loading...");
+  if (fault === "twice") console.log('{"length": 0}');
+  if (fault === "fail" || fault === "once") console.log(JSON.stringify({ error: "cannot read " + row.path }));
+  else if (text === "none") console.log("[]");
+  else if (text.includes(" ")) console.log(JSON.stringify(text.split(" ").map((word) => ({ length: word.length * factor, word }))));
+  else console.log(JSON.stringify({ ...row, length: text.length * factor, error: null }));
+}
+`;
+
+export const workerFiles = (factor = 1) => ({
+  "worker.mjs": WORKER,
+  "helper.mjs": `export const factor = ${factor};\n`,
+});
+
+export const EXEC = { exec: `"${process.execPath}" worker.mjs`, deps: ["helper.mjs"] };
+
+export const declare = (chains) => ({
+  "artifacts.yaml": JSON.stringify(
+    Object.fromEntries(Object.entries(chains).map(([name, chain]) => [name, { type: "dataset", chain }])),
+  ),
+});
+
+/** The paths that workers have been given since the last call. */
+export function takeCalls(repo) {
+  const calls = repo.has("calls.log") ? readFileSync(repo.path("calls.log"), "utf8").split("\n").filter(Boolean) : [];
+  repo.write({ "calls.log": "" });
+  return calls.sort();
+}
