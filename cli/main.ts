@@ -13,6 +13,8 @@ const terminal = new Terminal();
 const interruption = new AbortController();
 
 async function run(words: readonly string[]): Promise<void> {
+  if (words[0] === "--complete")
+    return terminal.printAll(await (await import("./complete.js")).complete(words[1] ?? "", words[2]));
   const { name, rest } = splitCommand(words);
   if (name === "help") return run([...rest, "--help"]);
   if (name === undefined) {

@@ -22,7 +22,7 @@ const ALLOWED: Record<string, readonly string[]> = {
   "src/store": ["src/base"],
   "src/snapshot": ["src/base", "src/store"],
   "src/chain": ["src/base", "src/registry", "src/config", "src/store", "src/snapshot"],
-  "src/report": ["src/base", "src/registry"],
+  "src/report": ["src/base", "src/registry", "src/config"],
   "src/operations": CORE,
   "src/typed": [...CORE, "src/operations"],
   src: [...CORE, "src/operations", "src/typed"],

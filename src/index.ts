@@ -29,6 +29,7 @@ export type { FileValue } from "./operations/read.js";
 export type { RegisterOptions } from "./operations/register.js";
 export { openRegistry, type Registry } from "./operations/registry.js";
 export type { AddRemoteOptions, RemoteRecord, RemoveRemoteOptions } from "./operations/remote.js";
+export type { Report, ReportOptions } from "./operations/report.js";
 export type { OpenOptions, RegistryEvent, TagSummary } from "./operations/repository.js";
 export type { Resolved, ResolveOptions } from "./operations/resolve.js";
 export type { RollbackOptions } from "./operations/rollback.js";

@@ -48,13 +48,17 @@ export const GROUPS: Readonly<Record<string, Readonly<Record<string, Loader>>>> 
     query: () => import("./query.js"),
     lineage: () => import("./lineage.js"),
   },
+  Browsing: {
+    report: () => import("./report.js"),
+    completion: () => import("./completion.js"),
+  },
 };
 
 export const COMMANDS: ReadonlyMap<string, Loader> = new Map(
   Object.values(GROUPS).flatMap((group) => Object.entries(group)),
 );
 
-/** Started by hooks and shells, not by people. */
+/** Started by hooks, not by people. */
 export const HIDDEN: ReadonlyMap<string, Loader> = new Map([["pre-push", () => import("./pre-push.js")]]);
 
 export const ALIASES: ReadonlyMap<string, string> = new Map([

@@ -28,7 +28,7 @@ export function checkedAnswer(rows: readonly unknown[], output: RowSchema | unde
 }
 
 export function limited(rows: string): Answer {
-  return rows.length > MAX_ANSWER_LENGTH
+  return rows.length > MAX_ANSWER_LENGTH / 3 && Buffer.byteLength(rows) > MAX_ANSWER_LENGTH
     ? { error: `the output is past the limit of ${MAX_ANSWER_LENGTH >> 20} MiB for one row` }
     : { rows };
 }

@@ -1,4 +1,5 @@
 import { mkdirSync, rmSync } from "node:fs";
+import { totalmem } from "node:os";
 import { join } from "node:path";
 import type { DuckDBConnection, DuckDBType } from "@duckdb/node-api";
 import { GtoError, messageOf } from "../base/errors.js";
@@ -13,6 +14,7 @@ export interface TypedColumn extends Column {
 /** An in-memory DuckDB, with a scratch directory of its own. */
 export class Database {
   #serial = 0;
+  #frugal = false;
 
   constructor(
     private readonly connection: DuckDBConnection,
@@ -31,7 +33,21 @@ export class Database {
 
   /** The rows, as JSON values. For statements and small results. */
   run(sql: string): Promise<unknown[][]> {
-    return this.#guarded(async () => (await this.connection.runAndReadAll(sql)).getRowsJson());
+    const attempt = async (): Promise<unknown[][]> => (await this.connection.runAndReadAll(sql)).getRowsJson();
+    return this.#guarded(() =>
+      attempt().catch(async (error: unknown) => {
+        if (!this.#frugal || !/Out of Memory/i.test(messageOf(error))) throw error;
+        this.#frugal = false;
+        await this.connection.run(`SET memory_limit = '${Math.floor(totalmem() * 0.8)}B'`);
+        return attempt();
+      }),
+    );
+  }
+
+  /** Spills to disk early. The limit is lifted for rows so wide that a statement cannot do with it. */
+  async beFrugal(): Promise<void> {
+    this.#frugal = true;
+    await this.run("SET memory_limit = '320MB'");
   }
 
   /** The first value of a query, or the rows that a COPY wrote. */

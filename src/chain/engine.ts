@@ -41,6 +41,7 @@ type Value = { readonly relation: string; readonly known: boolean };
  */
 export async function evaluate(database: Database, plan: Plan, setting: Setting): Promise<Evaluation> {
   await database.run("SET threads = 1");
+  await database.beFrugal();
   for (const [name, value] of Object.entries(setting.params))
     await database.run(`SET VARIABLE ${identifier(name)} = ${literal(value)}`);
   const nodes = nodesOf(plan);

@@ -1,5 +1,5 @@
 import { appendFileSync, mkdirSync, rmSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { listIfPresent } from "../base/files.js";
 import { ownedName } from "../base/owner.js";
 import { MAX_ANSWER_LENGTH } from "./answers.js";
@@ -9,7 +9,7 @@ const FLUSH_AFTER_MS = 100;
 
 /** A step's results as they finish, so that a run that fails or is killed loses next to none. One JSON object a line. */
 export class Journal {
-  readonly #path: string;
+  readonly path: string;
   #lines = "";
   #flushed = performance.now();
   #timer: NodeJS.Timeout | undefined;
@@ -18,8 +18,7 @@ export class Journal {
     directory: string,
     private readonly code: string,
   ) {
-    mkdirSync(directory, { recursive: true });
-    this.#path = join(directory, `${ownedName()}.jsonl`);
+    this.path = join(directory, `${ownedName()}.jsonl`);
   }
 
   add(key: string, rows: string): void {
@@ -32,7 +31,10 @@ export class Journal {
   flush(): void {
     clearTimeout(this.#timer);
     this.#timer = undefined;
-    if (this.#lines) appendFileSync(this.#path, this.#lines);
+    if (this.#lines) {
+      mkdirSync(dirname(this.path), { recursive: true });
+      appendFileSync(this.path, this.#lines);
+    }
     this.#lines = "";
     this.#flushed = performance.now();
   }
@@ -40,7 +42,7 @@ export class Journal {
   /** Forgets what this run has added. */
   discard(): void {
     this.#lines = "";
-    rmSync(this.#path, { force: true });
+    rmSync(this.path, { force: true });
   }
 
   #flushQuietly(): void {
@@ -62,7 +64,7 @@ export function journalFiles(directories: readonly string[]): string[] {
 
 /** A query for `key, code, rows`. A line that a kill cut short is passed over. */
 export function journalQuery(files: readonly string[]): string {
-  const options = `format = 'newline_delimited', ignore_errors = true, hive_partitioning = false, maximum_object_size = ${4 * MAX_ANSWER_LENGTH}`;
+  const options = `format = 'newline_delimited', ignore_errors = true, hive_partitioning = false, maximum_object_size = ${MAX_ANSWER_LENGTH + 1024}`;
   const columns = "columns = {key: 'UUID', code: 'VARCHAR', rows: 'JSON'}";
   return `SELECT key, code, rows::VARCHAR AS rows FROM read_json(${literal(files)}, ${options}, ${columns}) WHERE rows IS NOT NULL`;
 }

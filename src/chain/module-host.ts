@@ -32,8 +32,10 @@ export async function runOnThread(job: ThreadJob): Promise<Answer | { fatal: str
 
 async function load({ bundle, exportName, params }: ThreadJob): Promise<{ step: Defined; context: StepContext }> {
   // The pool notices a thread's error but not its exit, and would wait for the answer for ever.
-  process.once("exit", (status) => {
-    throw new Error(`it exited with status ${status}`);
+  Object.assign(process, {
+    exit(status = 0): never {
+      throw new Error(`it tried to exit with status ${status}`);
+    },
   });
   const step = (await importFile(bundle))[exportName] as Defined | undefined;
   if (!step?.exportName) throw new Error(`its module does not export it as '${exportName}'`);

@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import type { Environment } from "../base/host.js";
 import type { Json } from "../base/json.js";
 import { startPhase } from "../base/task.js";
@@ -85,9 +86,14 @@ export async function runStep(database: Database, input: string, job: StepJob): 
 
   const pendingFile = database.newFile(".txt");
   const pending = await table.writePending(results, pendingFile);
-  const failures = pending > 0 ? await runPending(database, table, pendingFile, pending, job) : [];
-  const fresh = journalFiles([job.journals[0]]).filter((file) => !earlier.includes(file));
-  const processed = fresh.length > 0 ? await adopt(journalQuery(fresh), false) : 0;
+  const journal = new Journal(job.journals[0], job.identity.code);
+  const failures =
+    pending > 0 ? await runPending(database, table, { path: pendingFile, count: pending, journal }, job) : [];
+  const fresh = existsSync(journal.path) ? [journal.path] : [];
+  const processed =
+    fresh.length > 0
+      ? await database.number(`INSERT INTO ${results} SELECT *, false FROM (${journalQuery(fresh)})`)
+      : 0;
   if (failures.length < Math.min(pending - processed, MOST_FAILURES_KEPT))
     await addUnreadable(table, results, pendingFile, failures, job.step);
   const output = await table.assemble(results);
@@ -124,8 +130,7 @@ function failureOf(step: Step, key: string, row: string, error: string): KeyedFa
 async function runPending(
   database: Database,
   table: StepTable,
-  path: string,
-  count: number,
+  { path, count, journal }: { path: string; count: number; journal: Journal },
   job: StepJob,
 ): Promise<KeyedFailure[]> {
   const { step, listings, retries } = job;
@@ -138,7 +143,6 @@ async function runPending(
   const files = hasFiles ? await RowFiles.of(database, listings) : undefined;
   const advance = startPhase(database.task, labelOf(step).slice(0, 30), count, "rows");
   const failures: KeyedFailure[] = [];
-  const journal = new Journal(job.journals[0], job.identity.code);
   const runner = await runnerFor(database, table, count, job);
   try {
     let finished = false;

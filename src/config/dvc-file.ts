@@ -12,9 +12,13 @@ const artifactSchema = z.looseObject({
   labels: optional(oneOrMany(z.string())),
 });
 
-/** Reads one artifact of the `dvc.yaml` at `file`, giving its path from the repository's root. */
-export function readDvcAnnotation(file: string, bytes: Uint8Array, name: string): Annotation | undefined {
+/** Gives a look-up of the artifacts in the `dvc.yaml` at `file`, with their paths from the repository's root. */
+export function parseDvcFile(file: string, bytes: Uint8Array): (name: string) => Annotation | undefined {
   const yaml = new YamlFile(file, bytes);
+  return (name) => annotationIn(yaml, file, name);
+}
+
+function annotationIn(yaml: YamlFile, file: string, name: string): Annotation | undefined {
   const entryIn = (document: Json): Json | undefined =>
     isRecord(document) && isRecord(document.artifacts) && Object.hasOwn(document.artifacts, name)
       ? (document.artifacts[name] ?? {})

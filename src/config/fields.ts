@@ -2,6 +2,15 @@
 import * as z from "zod/mini";
 import { type WordKind, wordProblem } from "../registry/names.js";
 
+/** For editors: the JSON Schema of those values that are not simply what their zod schema says of the text. */
+export const JSON_FORMS = new WeakMap<object, object>();
+export const SCALAR = { type: ["string", "number", "boolean"] };
+
+function withForm<Schema extends object>(schema: Schema, form: object): Schema {
+  JSON_FORMS.set(schema, form);
+  return schema;
+}
+
 export function word(kind: WordKind): z.ZodMiniString<string> {
   return z.string().check(
     z.refine((value) => wordProblem(value) === undefined, {
@@ -10,20 +19,20 @@ export function word(kind: WordKind): z.ZodMiniString<string> {
   );
 }
 
-export const flag: z.ZodMiniType<boolean> = z.stringbool({ error: "expected true or false" });
+export const flag: z.ZodMiniType<boolean> = withForm(z.stringbool({ error: "expected true or false" }), {
+  type: "boolean",
+});
 
 export function wholeNumber(least: number, most: number): z.ZodMiniType<number> {
   const inRange = (text: string): boolean => /^\d+$/.test(text) && Number(text) >= least && Number(text) <= most;
   const text = z.string().check(z.refine(inRange, `expected a whole number from ${least} to ${most}`));
-  return z.pipe(text, z.transform(Number));
+  return withForm(z.pipe(text, z.transform(Number)), { type: "integer", minimum: least, maximum: most });
 }
 
 /** A list, or one value standing for a list of one. */
 export function oneOrMany<T>(item: z.ZodMiniType<T>): z.ZodMiniType<T[]> {
-  return z.pipe(
-    z.transform((value: unknown) => (typeof value === "string" ? [value] : value)),
-    z.array(item),
-  );
+  const wrapped = z.transform((value: unknown) => (typeof value === "string" ? [value] : value));
+  return withForm(z.pipe(wrapped, z.array(item)), { anyOf: [SCALAR, { type: "array", items: SCALAR }] });
 }
 
 /** A key may be left out, or left without a value. */

@@ -34,7 +34,7 @@ export const ruleSchema = z.strictObject({
   signed: optional(flag),
 });
 
-const projectSchema = z.strictObject({
+export const projectSchema = z.strictObject({
   store: optional(text),
   remotes: optional(z.record(z.string(), z.unknown())),
   policy: optional(z.record(z.string(), z.unknown())),

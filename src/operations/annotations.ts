@@ -10,8 +10,10 @@ export async function annotationOf(session: Session, name: string, commit?: stri
   if (own) return own;
   const { directory = ".", base } = splitArtifact(name);
   const file = posix.join(directory, DVC_FILE);
-  const bytes = await session.readConfig(file, commit);
-  return bytes && (await import("../config/dvc-file.js")).readDvcAnnotation(file, bytes, base);
+  const dvc = await session.parsed(file, commit, async (bytes) =>
+    (await import("../config/dvc-file.js")).parseDvcFile(file, bytes),
+  );
+  return dvc?.(base);
 }
 
 /** Where an artifact lies: as annotated now, or else at a version's commit. */

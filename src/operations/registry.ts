@@ -29,6 +29,7 @@ import type { QueryOptions, QueryResult } from "./query.js";
 import type { FileValue } from "./read.js";
 import type { RegisterOptions } from "./register.js";
 import type { AddRemoteOptions, RemoteRecord, RemoveRemoteOptions } from "./remote.js";
+import type { Report, ReportOptions } from "./report.js";
 import { type OpenOptions, openRepository, type Repository } from "./repository.js";
 import type { Resolved, ResolveOptions } from "./resolve.js";
 import type { RollbackOptions } from "./rollback.js";
@@ -67,6 +68,8 @@ export interface Registry {
   inspect(options: InspectOptions): Promise<Inspection | null>;
   /** What a version was made from, or what was made from it. */
   lineage(options: LineageOptions): Promise<Lineage>;
+  /** Writes a static site and a Markdown index of the registry. */
+  report(options: ReportOptions): Promise<Report>;
   doctor(options?: Task): Promise<Diagnosis>;
 
   init(options?: InitOptions): Promise<Initialized>;
@@ -127,6 +130,7 @@ const OPERATIONS: { [Name in keyof Registry]: () => Promise<Record<Name, Operati
   checkRef: () => import("./check-ref.js"),
   inspect: () => import("./inspect.js"),
   lineage: () => import("./lineage.js"),
+  report: () => import("./report.js"),
   doctor: () => import("./doctor.js"),
   init: () => import("./init.js"),
   annotate: () => import("./annotate.js"),

@@ -23,6 +23,7 @@ export class Session implements Task {
   readonly git: GitReader;
   readonly signal: AbortSignal | undefined;
   readonly onProgress: Task["onProgress"];
+  readonly #committed = new Map<string, Promise<Buffer | undefined>>();
 
   constructor(
     readonly repository: Repository,
@@ -62,7 +63,7 @@ export class Session implements Task {
   }
 
   readonly settings: () => Promise<Settings> = once(async () => {
-    const file = await this.#parsed(SETTINGS_FILE, undefined, async (bytes) =>
+    const file = await this.parsed(SETTINGS_FILE, undefined, async (bytes) =>
       (await import("../config/settings-file.js")).parseSettingsFile(bytes),
     );
     return resolveSettings(file ?? {}, this.host.env);
@@ -78,7 +79,7 @@ export class Session implements Task {
   }
 
   async projectAt(commit: string | undefined): Promise<Project> {
-    const project = await this.#parsed(PROJECT_FILE, commit, async (bytes) =>
+    const project = await this.parsed(PROJECT_FILE, commit, async (bytes) =>
       (await import("../config/project-file.js")).parseProjectFile(bytes),
     );
     return project ?? EMPTY_PROJECT;
@@ -88,7 +89,7 @@ export class Session implements Task {
   async index(commit?: string): Promise<IndexFile | undefined> {
     const { index } = await this.settings();
     const name = commit ? `${commit.slice(0, 7)}:${index}` : index;
-    return this.#parsed(
+    return this.parsed(
       index,
       commit,
       async (bytes) => new (await import("../config/index-file.js")).IndexFile(name, bytes),
@@ -99,7 +100,9 @@ export class Session implements Task {
   async readConfig(path: string, commit?: string): Promise<Buffer | undefined> {
     const { workTree } = this.git.layout;
     if (workTree && !commit) return readConfigFile(join(workTree, path), path);
-    const bytes = await this.git.readFile(commit ?? "HEAD", path);
+    const key = `${commit ?? "HEAD"}:${path}`;
+    if (!this.#committed.has(key)) this.#committed.set(key, this.git.readFile(commit ?? "HEAD", path));
+    const bytes = await this.#committed.get(key);
     if (bytes && bytes.length > MAX_FILE_BYTES) throw tooLarge(path);
     return bytes;
   }
@@ -131,7 +134,8 @@ export class Session implements Task {
     });
   }
 
-  async #parsed<T>(
+  /** A configuration file, parsed again only if its bytes have changed. */
+  async parsed<T>(
     path: string,
     commit: string | undefined,
     parse: (bytes: Buffer) => Promise<T>,

@@ -205,7 +205,7 @@ test("a script's step follows its local imports, and on threads survives a crash
     "artifacts.yaml": "t:\n  chain: {module: chain.ts, params: {count: 5}}\n",
   });
   expect((await repo.json("run", "--allow-errors"))[0].failures.map(({ error }) => error)).toEqual([
-    expect.stringContaining("crashed"),
+    "it tried to exit with status 1",
     "no answer within 3 seconds",
   ]);
   expect(await repo.json("query", "select list(m) as m, bool_and(threaded) as threaded from t")).toEqual([
