@@ -1,10 +1,12 @@
 // Usage: npm run bench -- [SUITE...] [--quick]. Each figure is printed beside its baseline from the same run.
+
 import { availableParallelism, cpus } from "node:os";
 import { benchChains } from "./chains.js";
 import { benchLibrary } from "./library.js";
 import { run } from "./measure.js";
 import { benchRegistry } from "./registry.js";
 import { benchRemote } from "./remote.js";
+import { benchReport } from "./report.js";
 import { benchStore } from "./store.js";
 
 const SUITES: Record<string, (quick: boolean) => Promise<void>> = {
@@ -13,6 +15,7 @@ const SUITES: Record<string, (quick: boolean) => Promise<void>> = {
   remote: benchRemote,
   library: benchLibrary,
   chains: benchChains,
+  report: benchReport,
 };
 
 const words = process.argv.slice(2);

@@ -1,3 +1,4 @@
+import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { compete, GTO, inScratch, measure, newRepository, run } from "./measure.js";
 import { heading, peakMemory, ratio } from "./results.js";
@@ -7,7 +8,7 @@ const STAGES = ["dev", "staging", "prod"];
 const FORMAT = "--format=%(refname) %(object) %(taggerdate:raw)";
 
 /** Half registrations and half assignments, over 100 artifacts, with the refs packed as after a clone. */
-function createRegistry(directory: string, tags: number): string {
+export function createRegistry(directory: string, tags: number): string {
   const commands = [];
   for (let step = 1; step <= tags / 2 / ARTIFACTS; step++) {
     const stamp = `Bench <bench@example.com> ${1_600_000_000 + step} +0000`;
@@ -32,18 +33,23 @@ export function benchRegistry(): Promise<void> {
     ] as const) {
       const cwd = createRegistry(join(scratch, String(tags)), tags);
       const size = `${tags.toLocaleString("en")} tags`;
-      const { node, someRefs, allRefs, lookup, show, assign } = await compete(tags > 10_000 ? 7 : 15, {
+      const { node, someRefs, allRefs, lookup, cold, show, assign } = await compete(tags > 10_000 ? 7 : 15, {
         node: () => measure(cwd, [process.execPath, "-e", "0"]),
         someRefs: () => measure(cwd, ["git", "for-each-ref", FORMAT, "refs/tags/model-7@*", "refs/tags/model-7#*"]),
         allRefs: () => measure(cwd, ["git", "for-each-ref", FORMAT, "refs/tags"]),
         lookup: () => measure(cwd, [...GTO, "show", "model-7#prod", "--ref"]),
         show: () => measure(cwd, [...GTO, "show"]),
+        cold: () => {
+          rmSync(join(cwd, ".git/gto/cache"), { recursive: true, force: true });
+          return measure(cwd, [...GTO, "show"]);
+        },
         assign: (round) =>
           measure(cwd, [...GTO, "assign", "model-8", "--version", `v1.${round + 1}.0`, "--stage", "prod"]),
       });
       ratio(`\`show 'name#prod' --ref\`, ${size}`, lookup.seconds, "floor", node.seconds + someRefs.seconds, 3);
       ratio(`\`show\`, ${size}`, show.seconds, "floor", node.seconds + allRefs.seconds, showLimit);
-      if (tags > 10_000) peakMemory(`\`show\`, ${size}`, 400, show);
+      ratio("The same, with its cache deleted", cold.seconds, "floor", node.seconds + allRefs.seconds, showLimit);
+      if (tags > 10_000) peakMemory(`\`show\`, ${size}`, 400, show, cold);
       else ratio(`\`assign\`, ${size}`, assign.seconds, "our lookup", lookup.seconds, 2);
     }
   });

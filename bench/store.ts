@@ -75,11 +75,8 @@ function quietDisk(work: () => Promise<Measurement>): Promise<Measurement> {
 
 const changeOne = (trial: Trial): void => writeFileSync(join(trial.data, smallFilePath(25_000)), randomBytes(4096));
 
-function reads(trial: Trial): Promise<Record<"cat" | "diff", Measurement>> {
-  return compete(9, {
-    cat: () => trial.gto(0, "cat", "data", smallFilePath(25_000)),
-    diff: () => trial.gto(0, "diff", "data@v0.0.1", "data@v0.0.2"),
-  });
+function reads(small: Trial, large: Trial, ...args: string[]): Promise<Record<"few" | "many", Measurement>> {
+  return compete(15, { few: () => small.gto(0, ...args), many: () => large.gto(0, ...args) });
 }
 
 async function smallFiles(scratch: string, withScale: boolean): Promise<void> {
@@ -112,9 +109,10 @@ async function smallFiles(scratch: string, withScale: boolean): Promise<void> {
   ratio("The same, one file changed", againLarge.seconds, "50,000 files", again.gto.seconds, 12);
   ratio("Restore them", restoreLarge.seconds, "50,000 files", restore.gto.seconds, 12);
   peakMemory("those three", 1000, firstLarge, againLarge, restoreLarge);
-  const [few, many] = [await reads(trial), await reads(large)];
-  ratio("`cat` of one of 500,000 files", many.cat.seconds, "of 50,000", few.cat.seconds, 1.25);
-  ratio("`diff` of near versions of 500,000 files", many.diff.seconds, "of 50,000", few.diff.seconds, 1.25);
+  const cat = await reads(trial, large, "cat", "data", smallFilePath(25_000));
+  const diff = await reads(trial, large, "diff", "data@v0.0.1", "data@v0.0.2");
+  ratio("`cat` of one of 500,000 files", cat.many.seconds, "of 50,000", cat.few.seconds, 1.25);
+  ratio("`diff` of near versions of 500,000 files", diff.many.seconds, "of 50,000", diff.few.seconds, 1.25);
 }
 
 async function largeFile(scratch: string): Promise<void> {
@@ -123,9 +121,19 @@ async function largeFile(scratch: string): Promise<void> {
   writeLargeFile(file, 1024);
   const first = await trial.first();
   const restore = await trial.restore();
+  const { copy } = await compete(ROUNDS, {
+    copy: (round) => quietDisk(() => measure(scratch, ["cp", "--reflink=never", file, `copy-${round}`])),
+  });
   const lfs = await trial.lfs();
   ratio("First snapshot, one 1 GiB file", first.gto.seconds, "restic", first.restic.seconds, 0.55, lfs.add);
-  ratio("Restore it, verified", restore.gto.seconds, "restic", restore.restic.seconds, 0.5, lfs.restore);
+  ratio(
+    "Restore it, verified",
+    restore.gto.seconds,
+    "restic",
+    restore.restic.seconds,
+    0.5,
+    `${lfs.restore}, cp ${time(copy.seconds)}`,
+  );
   peakMemory("those two", 256, first.gto, restore.gto);
   const [before, bytes] = [trial.storeBytes(0), readFileSync(file)];
   writeFileSync(file, Buffer.concat([bytes.subarray(0, 512 * MIB), randomBytes(1024), bytes.subarray(512 * MIB)]));

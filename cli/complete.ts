@@ -57,6 +57,8 @@ async function valuesOf(
   const [, name = "", mark] = /^([^@#]*)([@#])?/.exec(typed) ?? [];
   if (mark === "@") return ["latest", ...(await versionsOf(name))].map((version) => `${name}@${version}`);
   if (mark === "#")
-    return (await registry.show({ spec: name })).flatMap(({ stages }) => stages.map(({ stage }) => `${name}#${stage}`));
+    return (await registry.show({ spec: name }))
+      .flatMap(({ stages }) => stages.map(({ stage }) => `${name}#${stage}`))
+      .sort();
   return Object.keys(await registry.overview());
 }

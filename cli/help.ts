@@ -37,5 +37,5 @@ export async function commandHelp(
     .usage([`Usage: gto ${name} ${usage}`.trim(), `${summary}.`, ...(details ? [details] : [])].join("\n\n"))
     .getHelp();
   const shown = examples.map(([words, purpose]) => `  # ${purpose}\n  gto ${words}`);
-  return `${text.replace(/\s+\[(boolean|string)\]$/gm, "").trimEnd()}\n\nExamples:\n${shown.join("\n")}`;
+  return `${text.replace(/\s*\[(boolean|string)\]$/gm, "").trimEnd()}\n\nExamples:\n${shown.join("\n")}`;
 }

@@ -1,3 +1,4 @@
+import { distinct } from "../../src/base/collections.js";
 import { formatTable } from "../../src/base/table.js";
 import { GtoError } from "../../src/index.js";
 import { defineCommand } from "../command.js";
@@ -57,7 +58,7 @@ export default defineCommand({
     const { header, rows, columns } = Array.isArray(result) ? versionTable(result) : overviewTable(result);
     if (column) {
       const cells = rows.map((row) => row[columns[column] ?? 0] ?? "").filter(Boolean);
-      terminal.printAll(column === "name" ? [...new Set(cells)] : cells);
+      terminal.printAll(column === "name" ? distinct(cells) : cells);
     } else if (rows.length > 0) terminal.printAll(formatTable(header, rows, flags.plain));
     else if (spec === undefined)
       terminal.note("There are no artifacts yet. Make one with 'gto snapshot' or 'gto register'.");

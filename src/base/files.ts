@@ -74,7 +74,9 @@ export async function writeAtomically(
   try {
     const file = await open(temporary, "wx", options.mode);
     try {
-      await file.writeFile(data);
+      // `writeFile` comes back to this thread after every 512 KiB, and waits whenever the thread is busy hashing.
+      const bytes = typeof data === "string" ? Buffer.from(data) : data;
+      for (let done = 0; done < bytes.length; ) done += (await file.write(bytes, done)).bytesWritten;
       if (options.sync !== false) await file.datasync();
     } finally {
       await file.close();

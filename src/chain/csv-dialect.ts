@@ -1,3 +1,4 @@
+import { distinct } from "../base/collections.js";
 /** How a CSV file is laid out, judged from its first lines. */
 export interface Dialect {
   readonly delimiter: string;
@@ -47,7 +48,7 @@ function usualWidth(lines: readonly Line[]): { width: number; share: number } {
 export function sniffDialect(head: string, likely: string): Dialect {
   const [announcement = "", announced] = /^"?sep=([,;\t|])"?\s*\n/i.exec(head) ?? [];
   const text = head.slice(announcement.length);
-  const candidates = (announced ? [announced] : [...new Set([likely, ...DELIMITERS])]).map((delimiter) => {
+  const candidates = (announced ? [announced] : distinct([likely, ...DELIMITERS])).map((delimiter) => {
     const all = parse(text, delimiter);
     const lines = all.filter((line) => !isBlank(line));
     return { delimiter, all, lines, ...usualWidth(lines) };

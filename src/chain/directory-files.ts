@@ -53,9 +53,10 @@ export async function directoryFiles(location: string, options: DirectoryOptions
       byPath.set(path, { file: must(describeFound(path, target)), id: await hashOf(join(base, path)) });
     else options.warn(`${join(base, path)} is a symlink to no file, and is left out.`);
   }
-  const files = found.flatMap(({ path }) =>
-    ((item) => (item ? { path, size: item.file.size, sha256: item.id } : []))(byPath.get(path)),
-  );
+  const files = found.flatMap(({ path }) => {
+    const item = byPath.get(path);
+    return item ? { path, size: item.file.size, sha256: item.id } : [];
+  });
   return {
     label: location,
     identity: sha256(files.map((file) => `${file.sha256}${file.path}\0`).join("")),

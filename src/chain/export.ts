@@ -2,20 +2,24 @@ import { copyFileSync, mkdirSync, renameSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { GtoError } from "../base/errors.js";
 import { temporaryName } from "../base/owner.js";
+import type { Column } from "../registry/trailers.js";
 import type { Database, TypedColumn } from "./database.js";
 import { AS_LINES, linesOf, parseRow, type Row, revivalOf } from "./row-json.js";
 import { identifier, literal } from "./sql-text.js";
 
 export type ExportFormat = "parquet" | "csv" | "tsv" | "json" | "jsonl";
 
-export function exportFormatOf(path: string): ExportFormat | undefined {
-  return /\.(parquet|csv|tsv|json|jsonl|ndjson)$/i.exec(path)?.[1]?.toLowerCase().replace("ndjson", "jsonl") as
-    | ExportFormat
-    | undefined;
+export function exportFormatOf(path: string): ExportFormat {
+  const extension = /\.(parquet|csv|tsv|json|jsonl|ndjson)$/i.exec(path)?.[1];
+  if (extension) return extension.toLowerCase().replace("ndjson", "jsonl") as ExportFormat;
+  throw new GtoError("usage", `The name ${path} does not say which format to write.`, {
+    hint: "End it with .parquet, .csv, .tsv, .json or .jsonl.",
+  });
 }
 
 /** A spreadsheet runs a cell that starts with one of these as a formula, unless an apostrophe comes first. */
 const FORMULA = "^([=+\\-@\\t\\r])";
+const HUGE_INTEGER = /^U?HUGEINT$/;
 const NOT_TEXT = /^(U?(TINY|SMALL|BIG|HUGE)?INT(EGER)?|FLOAT|DOUBLE|DECIMAL\(.*\)|BOOLEAN|DATE|TIME[\w ]*)$/;
 
 function selectFor(format: ExportFormat, { name, type }: TypedColumn): string {
@@ -25,8 +29,13 @@ function selectFor(format: ExportFormat, { name, type }: TypedColumn): string {
     const value = NOT_TEXT.test(type) ? column : `regexp_replace(${text}::VARCHAR, '${FORMULA}', '''\\1')`;
     return `${value} AS ${identifier(name.replace(new RegExp(FORMULA), "'$1"))}`;
   }
-  if (format === "parquet") return /^U?HUGEINT$/.test(type) ? `${column}::BIGINT AS ${column}` : column;
+  if (format === "parquet") return HUGE_INTEGER.test(type) ? `${column}::BIGINT AS ${column}` : column;
   return /^(FLOAT|DOUBLE)$/.test(type) ? `CASE WHEN isfinite(${column}) THEN ${column} END AS ${column}` : column;
+}
+
+/** The columns that `writeScratch` gives a Parquet file. */
+export function parquetSchema(columns: readonly Column[]): Column[] {
+  return columns.map(({ name, type }) => ({ name, type: type.replace(HUGE_INTEGER, "BIGINT") }));
 }
 
 const COPY_OPTIONS: Record<ExportFormat, string> = {
@@ -58,13 +67,8 @@ export async function exportTo(
   database: Database,
   relation: string,
   target: string,
-  given?: ExportFormat,
+  format: ExportFormat,
 ): Promise<number> {
-  const format = given ?? exportFormatOf(target);
-  if (!format)
-    throw new GtoError("usage", `The name ${target} does not say which format to write.`, {
-      hint: "End it with .parquet, .csv, .tsv, .json or .jsonl.",
-    });
   const { path, count } = await writeScratch(database, relation, format);
   copyInto(path, target);
   return count;

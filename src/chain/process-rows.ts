@@ -7,7 +7,7 @@ import type { Fetched } from "./file-set.js";
 import type { Located, RowFiles } from "./row-files.js";
 import { linesOf, parseRow } from "./row-json.js";
 
-const KEY_LENGTH = 36;
+export const KEY_LENGTH = 36;
 /** What is fetched ahead at a time. Two such batches are on disk besides the one being worked on. */
 const FETCH_BATCH = { count: 256, weight: 64 << 20 };
 const BREATHE_AFTER_MS = 50;
@@ -86,8 +86,11 @@ async function* itemsIn(path: string, files: RowFiles | undefined): AsyncGenerat
   async function* groups(): AsyncGenerator<Item[]> {
     for await (const lines of linesOf(path)) {
       const items: Item[] = lines.map((line) => ({ key: line.slice(0, KEY_LENGTH), row: line.slice(KEY_LENGTH) }));
-      for (const item of files ? items : [])
-        item.located = ((found) => found && { ...found })(files?.locate(parseRow(item.row, { fields: [] })));
+      for (const item of files ? items : []) {
+        const found = files?.locate(parseRow(item.row, { fields: [] }));
+        // A copy, so that two rows about one file each get, and release, their own.
+        item.located = found && { ...found };
+      }
       yield* files ? batches(items, FETCH_BATCH, (item) => item.located?.file.size ?? 0) : [items];
     }
   }

@@ -10,9 +10,10 @@ export type Revival =
 
 export function revivalOf(columns: readonly { name: string; duckType: DuckDBType }[]): Revival {
   return {
-    fields: columns.flatMap(({ name, duckType }) =>
-      ((inner) => (inner ? [[name, inner] as const] : []))(revivalOfType(duckType)),
-    ),
+    fields: columns.flatMap(({ name, duckType }) => {
+      const inner = revivalOfType(duckType);
+      return inner ? [[name, inner] as const] : [];
+    }),
   };
 }
 

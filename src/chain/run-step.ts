@@ -9,7 +9,7 @@ import type { FileSet } from "./file-set.js";
 import { inlineRunner, threadRunner } from "./function-runner.js";
 import { Journal, journalFiles, journalQuery } from "./journal.js";
 import { labelOf, type Step } from "./plan.js";
-import { processRows } from "./process-rows.js";
+import { KEY_LENGTH, processRows } from "./process-rows.js";
 import { RowFiles } from "./row-files.js";
 import { linesOf, parseRow, revivalOf } from "./row-json.js";
 import { literal } from "./sql-text.js";
@@ -104,7 +104,7 @@ export async function runStep(database: Database, input: string, job: StepJob): 
     reused,
     reusedAcrossEdits,
     failed: pending - processed,
-    failures: [...failures].map(({ key, ...failure }) => failure),
+    failures: failures.map(({ key, ...failure }) => failure),
     results,
     savedCount,
     supersedes,
@@ -194,9 +194,9 @@ async function addUnreadable(
   const named = new Set(failures.map(({ key }) => key));
   await table.writePending(results, path);
   for await (const lines of linesOf(path)) {
-    for (const line of lines.filter((each) => !named.has(each.slice(0, 36)))) {
+    for (const line of lines.filter((each) => !named.has(each.slice(0, KEY_LENGTH)))) {
       if (failures.length < MOST_FAILURES_KEPT)
-        failures.push(failureOf(step, "", line.slice(36), "its output is not valid Unicode text"));
+        failures.push(failureOf(step, "", line.slice(KEY_LENGTH), "its output is not valid Unicode text"));
     }
   }
 }

@@ -1,3 +1,4 @@
+import { distinct } from "../base/collections.js";
 import { GtoError } from "../base/errors.js";
 
 export function identifier(name: string): string {
@@ -51,5 +52,5 @@ export function tableNames(sql: string): string[] {
     const follows = /^(from|join|describe|summarize|pivot|unpivot)$/i.test(tokens[at - 1] ?? "") && !inExpression;
     return follows && /^["\w]/.test(token) && tokens[at + 1] !== "(" && tokens[at + 1] !== ".";
   });
-  return [...new Set(names.map(nameOf))].filter((name) => !defined.has(name));
+  return distinct(names.map(nameOf)).filter((name) => !defined.has(name));
 }

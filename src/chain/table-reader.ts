@@ -117,8 +117,10 @@ async function cachedCopies(
 ): Promise<Fetched[]> {
   const pathOf = (file: ListedFile): string =>
     join(cache, ...partitionsOf(file.path), file.sha256 ?? sha256(`${set.label} ${file.path} ${file.etag}`));
-  const isSealed = (file: ListedFile): boolean =>
-    ((stats) => stats?.size === file.size && stats.mtimeMs === SEAL * 1000)(statIfPresent(pathOf(file)));
+  const isSealed = (file: ListedFile): boolean => {
+    const stats = statIfPresent(pathOf(file));
+    return stats?.size === file.size && stats.mtimeMs === SEAL * 1000;
+  };
   const absent = files.filter((file) => !isSealed(file));
   const fetched =
     absent.length > 0

@@ -1,10 +1,9 @@
 import * as z from "zod/mini";
 import { isRecord, type Json } from "../base/json.js";
 import { parseDuration } from "../registry/times.js";
-import { flag, oneOrMany, optional, wholeNumber } from "./fields.js";
+import { flag, oneOrMany, optional, text, wholeNumber } from "./fields.js";
 import type { IndexFile } from "./index-file.js";
 
-const text = z.string().check(z.minLength(1, "expected a value"));
 const params = optional(z.record(z.string(), z.unknown()));
 const COLUMN_TYPE = /^(string|integer|number|boolean|timestamp|json)(\[\d*\])?$/;
 const DURATION = /^(?![0.]+\D?$)(\d+(\.\d+)?[smh]?)$/;

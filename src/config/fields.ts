@@ -11,6 +11,8 @@ function withForm<Schema extends object>(schema: Schema, form: object): Schema {
   return schema;
 }
 
+export const text: z.ZodMiniString<string> = z.string().check(z.minLength(1, "expected a value"));
+
 export function word(kind: WordKind): z.ZodMiniString<string> {
   return z.string().check(
     z.refine((value) => wordProblem(value) === undefined, {
@@ -24,9 +26,9 @@ export const flag: z.ZodMiniType<boolean> = withForm(z.stringbool({ error: "expe
 });
 
 export function wholeNumber(least: number, most: number): z.ZodMiniType<number> {
-  const inRange = (text: string): boolean => /^\d+$/.test(text) && Number(text) >= least && Number(text) <= most;
-  const text = z.string().check(z.refine(inRange, `expected a whole number from ${least} to ${most}`));
-  return withForm(z.pipe(text, z.transform(Number)), { type: "integer", minimum: least, maximum: most });
+  const inRange = (value: string): boolean => /^\d+$/.test(value) && Number(value) >= least && Number(value) <= most;
+  const digits = z.string().check(z.refine(inRange, `expected a whole number from ${least} to ${most}`));
+  return withForm(z.pipe(digits, z.transform(Number)), { type: "integer", minimum: least, maximum: most });
 }
 
 /** A list, or one value standing for a list of one. */

@@ -1,14 +1,13 @@
 import * as z from "zod/mini";
+import { distinct } from "../base/collections.js";
 import { isRecord } from "../base/json.js";
 import { didYouMean } from "../base/wording.js";
 import { wordProblem } from "../registry/names.js";
 import { parseBounds, type Rule } from "../registry/policy.js";
-import { flag, oneOrMany, optional, word } from "./fields.js";
+import { flag, oneOrMany, optional, text, word } from "./fields.js";
 import { PROJECT_FILE } from "./files.js";
 import type { LayeredRemote, Project, SingleRemote } from "./project.js";
 import { YamlFile } from "./yaml-file.js";
-
-const text = z.string().check(z.minLength(1, "expected a value"));
 
 export const singleRemoteSchema = z.strictObject({
   url: text,
@@ -51,7 +50,7 @@ export function parseProjectFile(bytes: Uint8Array): Project {
   return {
     store,
     remotes: new Map(
-      [...new Set([...names, ...Object.keys(remotes)])].map((name) => [name, readRemote(file, name, remotes)]),
+      distinct([...names, ...Object.keys(remotes)]).map((name) => [name, readRemote(file, name, remotes)]),
     ),
     policy: new Map(Object.entries(policy).map(([stage, rules]) => [stage, readRules(file, stage, rules)])),
   };

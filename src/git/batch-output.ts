@@ -1,4 +1,9 @@
+import { isAscii } from "node:buffer";
 import type { GitObject } from "./reader.js";
+
+/** How much output is decoded at once. Decoding each small object by itself would take twice as long. */
+const WINDOW = 1 << 18;
+const HEADER = /(?:(\w+) (\w+) (\d+)|[^\n]*)\n/y;
 
 /** A view into Git's output. A hundred thousand tags are read as text, and never need a Buffer of their own. */
 class Slice implements GitObject {
@@ -6,6 +11,8 @@ class Slice implements GitObject {
     readonly oid: string,
     readonly type: string,
     private readonly data: Buffer,
+    /** The start of `data` as text, if that is ASCII. */
+    private readonly ascii: string,
     private readonly start: number,
     private readonly end: number,
   ) {}
@@ -15,11 +22,10 @@ class Slice implements GitObject {
   }
 
   text(): string {
-    return this.data.toString("utf8", this.start, this.end);
+    const { ascii, start, end } = this;
+    return end <= ascii.length ? ascii.slice(start, end) : this.data.toString("utf8", start, end);
   }
 }
-
-const HEADER = /^(\w+) (\w+) (\d+)$/;
 
 /** Reads what `git cat-file --batch` prints. Undefined stands for an object that is missing. */
 export async function* parseBatch(output: AsyncIterable<Buffer>): AsyncGenerator<(GitObject | undefined)[]> {
@@ -29,23 +35,30 @@ export async function* parseBatch(output: AsyncIterable<Buffer>): AsyncGenerator
   for await (const chunk of output) {
     pending.push(chunk);
     held += chunk.length;
-    if (held < needed) continue;
-    const data = Buffer.concat(pending);
-    const objects: (GitObject | undefined)[] = [];
-    let at = 0;
-    needed = 1;
-    for (let end = data.indexOf(10); end >= 0; end = data.indexOf(10, at)) {
-      const header = HEADER.exec(data.toString("latin1", at, end));
-      const next = header ? end + Number(header[3]) + 2 : end + 1;
-      if (next > data.length) {
-        needed = next - at;
-        break;
-      }
-      objects.push(header ? new Slice(header[1] ?? "", header[2] ?? "", data, end + 1, next - 1) : undefined);
-      at = next;
+    while (held >= needed) {
+      const data = pending.length === 1 ? (pending[0] as Buffer) : Buffer.concat(pending);
+      const parsed = parseWindow(data);
+      pending = [data.subarray(parsed.taken)];
+      held -= parsed.taken;
+      needed = parsed.needed;
+      yield parsed.objects;
     }
-    pending = [data.subarray(at)];
-    held = data.length - at;
-    yield objects;
+  }
+}
+
+/** The whole objects whose headers lie in the window, the bytes that they took, and how many more the next needs. */
+function parseWindow(data: Buffer): { objects: (GitObject | undefined)[]; taken: number; needed: number } {
+  const text = data.toString("latin1", 0, WINDOW);
+  const ascii = isAscii(data.subarray(0, WINDOW)) ? text : "";
+  const objects = [];
+  for (let taken = 0; ; ) {
+    HEADER.lastIndex = taken;
+    const header = HEADER.exec(text);
+    if (!header) return { objects, taken, needed: taken > 0 ? 1 : data.length + 1 };
+    const start = HEADER.lastIndex;
+    const next = header[1] ? start + Number(header[3]) + 1 : start;
+    if (next > data.length) return { objects, taken, needed: next - taken };
+    objects.push(header[1] ? new Slice(header[1], header[2] as string, data, ascii, start, next - 1) : undefined);
+    taken = next;
   }
 }

@@ -6,7 +6,7 @@ import { GtoError } from "../base/errors.js";
 import { listIfPresent, readIfPresent, statIfPresent } from "../base/files.js";
 import { type GitObject, type GitReader, type Layout, readAllObjects, type TagRef, type TreeItem } from "./reader.js";
 import { notARepository, TAGS, withPrefixes } from "./system-git.js";
-import { readTree, TREE_MODE } from "./trees.js";
+import { readTreeObject, TREE_MODE } from "./trees.js";
 
 /** Reads a repository through isomorphic-git, where no `git` program is installed. */
 export abstract class BuiltinGit implements GitReader {
@@ -68,7 +68,7 @@ export abstract class BuiltinGit implements GitReader {
     const below = async (item: TreeItem): Promise<TreeItem[]> => {
       if (item.mode !== TREE_MODE) return [item];
       const items = [];
-      for (const { name, mode, oid } of await readTree(this, item.oid)) {
+      for (const { name, mode, oid } of await readTreeObject(this, item.oid)) {
         items.push(
           await below({ path: (item.path && `${item.path}/`) + Buffer.from(name, "latin1").toString(), mode, oid }),
         );
@@ -85,7 +85,7 @@ export abstract class BuiltinGit implements GitReader {
     for (const part of path ? path.split("/") : []) {
       if (item?.mode !== TREE_MODE) return undefined;
       const name = Buffer.from(part).toString("latin1");
-      item = (await readTree(this, item.oid)).find((entry) => entry.name === name);
+      item = (await readTreeObject(this, item.oid)).find((entry) => entry.name === name);
     }
     return item && { mode: item.mode, oid: item.oid, path };
   }

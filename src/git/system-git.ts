@@ -52,7 +52,12 @@ export class SystemGit implements GitReader {
     const narrow = prefixes !== undefined && prefixes.length <= MOST_PATTERNS;
     // A star stops at a slash, and stages may hold slashes.
     const patterns = narrow ? prefixes.flatMap((prefix) => [`${TAGS}${prefix}*`, `${TAGS}${prefix}*/**`]) : [TAGS];
-    const listing = await this.run(["for-each-ref", "--format=%(objectname) %(refname)", ...patterns]);
+    // `show-ref` takes half the time, but cannot narrow, and gives up at a tag whose object is lost.
+    const quick = narrow ? undefined : await this.try(["show-ref", "--tags"]);
+    const listing =
+      quick?.status === 0
+        ? quick.stdout.toString().replace(/\n$/, "")
+        : await this.run(["for-each-ref", "--format=%(objectname) %(refname)", ...patterns]);
     const width = listing.indexOf(" ");
     const refs = (listing ? listing.split("\n") : []).map((line) => ({
       name: line.slice(width + 1 + TAGS.length),

@@ -11,9 +11,10 @@ export interface TreeEntry {
   readonly oid: string;
 }
 
-export async function readTree(git: GitReader, oid: string): Promise<TreeEntry[]> {
+export async function readTreeObject(git: GitReader, oid: string): Promise<TreeEntry[]> {
   const [object] = await readAllObjects(git, [oid]);
-  if (object?.type === "commit") return readTree(git, object.bytes.toString("latin1", 5, object.bytes.indexOf(10)));
+  if (object?.type === "commit")
+    return readTreeObject(git, object.bytes.toString("latin1", 5, object.bytes.indexOf(10)));
   if (object?.type !== "tree") throw new GtoError("git_failed", `Git has no tree ${oid}.`);
   const { bytes } = object;
   const entries: TreeEntry[] = [];
@@ -37,7 +38,7 @@ export async function treeWithFile(
 ): Promise<string> {
   const [first = "", ...rest] = path.split("/");
   const name = Buffer.from(first).toString("latin1");
-  const entries = base ? await readTree(objects.git, base) : [];
+  const entries = base ? await readTreeObject(objects.git, base) : [];
   const below = entries.find((entry) => entry.name === name && entry.mode === TREE_MODE)?.oid;
   const added =
     rest.length === 0

@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
 import { posix, resolve } from "node:path";
 import { isDeepStrictEqual } from "node:util";
+import { distinct } from "../base/collections.js";
 import { GtoError } from "../base/errors.js";
 import { pathWithin, realLocation } from "../base/files.js";
 import type { Json } from "../base/json.js";
@@ -46,7 +47,7 @@ export async function annotate(session: Session, options: AnnotateOptions): Prom
     if (path !== undefined && !options.allowSamePath) assertPathIsFree(index, name, path);
     const mustExist = options.mustExist || (path !== undefined && before?.virtual === false);
     if (mustExist) await assertExists(session, path ?? before?.path, commit);
-    const labels = options.labels?.length ? [...new Set([...(before?.labels ?? []), ...options.labels])] : undefined;
+    const labels = options.labels?.length ? distinct([...(before?.labels ?? []), ...options.labels]) : undefined;
     const wanted: Annotation = { type, path, virtual: mustExist ? false : undefined, labels, description, custom };
     const changes = Object.entries(wanted).filter(
       ([key, value]) => value !== undefined && !isDeepStrictEqual(value, before?.[key as keyof Annotation]),

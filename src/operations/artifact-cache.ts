@@ -1,5 +1,6 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join, posix } from "node:path";
+import { distinct } from "../base/collections.js";
 import { readIfPresent, statIfPresent } from "../base/files.js";
 import type { Host } from "../base/host.js";
 import { ownedName } from "../base/owner.js";
@@ -121,5 +122,5 @@ function directoryOf(tag: string): string {
 
 function watchedFor(name: string, events: readonly TagEvent[]): string[] {
   const nested = events.filter((event) => event.stage?.includes("/")).map((event) => directoryOf(event.tag));
-  return [...new Set(["packed-refs", "reftable/tables.list", directoryOf(name.replace(":", "=")), ...nested])];
+  return distinct(["packed-refs", "reftable/tables.list", directoryOf(name.replace(":", "=")), ...nested]);
 }

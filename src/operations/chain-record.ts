@@ -1,6 +1,12 @@
+import { isDeepStrictEqual } from "node:util";
+import { sum } from "../base/collections.js";
+import { must } from "../base/errors.js";
 import type { Json } from "../base/json.js";
+import type { Evaluation } from "../chain/engine.js";
 import type { Source } from "../chain/plan.js";
+import { labelOf, nodesOf } from "../chain/plan.js";
 import type { Version } from "../registry/version.js";
+import type { PreparedChain } from "./prepare-chain.js";
 
 /** Of distinct input rows: those run now, those whose result was there, and those left without one. */
 export interface RowCounts {
@@ -60,4 +66,55 @@ export function staleReasons(
   }
   if (last.failed > 0) reasons.push(`${last.failed} of its rows failed`);
   return reasons;
+}
+
+export function countsOf({ steps }: Evaluation): RowCounts {
+  const total = (key: keyof RowCounts): number => sum(steps, ({ outcome }) => outcome[key]);
+  return { processed: total("processed"), reused: total("reused"), failed: total("failed") };
+}
+
+export function sameRun(last: Provenance | undefined, next: Provenance): boolean {
+  const essence = ({ definition, module, inputs, failed }: Provenance): unknown => [
+    definition,
+    module,
+    inputs.map(({ identity }) => identity),
+    failed,
+  ];
+  return last !== undefined && isDeepStrictEqual(essence(last), essence(next));
+}
+
+export function provenanceFrom(chain: PreparedChain, evaluation: Evaluation, rows: number): Provenance {
+  const outcomes = [...evaluation.steps];
+  const steps = nodesOf(chain.plan).flatMap((node): Provenance["steps"] => {
+    if (node.kind === "sql") return [{ kind: "sql", query: node.query.slice(0, 2000) }];
+    if (node.kind !== "step") return [];
+    const { step, outcome } = must(outcomes.shift());
+    const { id, code, files } = chain.identityOf(step);
+    const counts = {
+      processed: outcome.processed,
+      reused: outcome.reused,
+      failed: outcome.failed,
+      reused_across_edits: outcome.reusedAcrossEdits,
+    };
+    return [
+      {
+        kind: step.kind,
+        label: labelOf(step),
+        id,
+        code,
+        files: files.slice(0, 100),
+        params: { ...step.params },
+        version: step.version ?? null,
+        ...counts,
+      },
+    ];
+  });
+  return {
+    definition: chain.definition,
+    module: chain.module ?? null,
+    inputs: chain.inputs,
+    steps,
+    rows,
+    ...countsOf(evaluation),
+  };
 }

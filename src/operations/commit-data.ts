@@ -7,10 +7,10 @@ import type { Version } from "../registry/version.js";
 import { ingestBytes } from "../snapshot/ingest-stream.js";
 import { assertSafePath, type Entry, sortByPath } from "../store/entry.js";
 import { withLocalWriter } from "../store/local-writer.js";
-import { buildTree } from "../store/manifest.js";
+import { addTree } from "../store/store-writer.js";
 import { annotationOf } from "./annotations.js";
-import { storeAccess } from "./local-store.js";
 import type { Session } from "./session.js";
+import { storeAccess } from "./store-access.js";
 
 const KINDS: Record<string, Entry["kind"] | undefined> = {
   "100644": "file",
@@ -45,8 +45,7 @@ export async function storeCommitData(session: Session, version: Version): Promi
         entries.push({ path: inner, kind: must(KINDS[item.mode]), ...(await ingestBytes(writer, object.bytes)) });
       }
     }
-    const tree = buildTree(single ? "file" : "directory", sortByPath(entries));
-    for (const blob of tree.rangeBlobs) await writer.add(blob);
+    const tree = await addTree(writer, single ? "file" : "directory", sortByPath(entries));
     await writer.commit([tree]);
     return tree.digest;
   });

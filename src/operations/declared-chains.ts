@@ -1,5 +1,6 @@
 import { mkdirSync, rmSync } from "node:fs";
 import { join, resolve } from "node:path";
+import { distinct } from "../base/collections.js";
 import { GtoError, messageOf } from "../base/errors.js";
 import { statIfPresent } from "../base/files.js";
 import { temporaryName } from "../base/owner.js";
@@ -28,9 +29,10 @@ export class DeclaredChains {
 
   static async open(session: Session, options: { mayRun: boolean; remote?: string }): Promise<DeclaredChains> {
     const index = await session.index();
-    const declared = (index?.names() ?? []).flatMap((name) =>
-      ((chain) => (chain ? [[name, chain] as const] : []))(index && readChain(index, name)),
-    );
+    const declared = (index?.names() ?? []).flatMap((name) => {
+      const chain = index && readChain(index, name);
+      return chain ? [[name, chain] as const] : [];
+    });
     const sources = await Sources.open(session, annotationRoot(session), {
       remote: options.remote,
       planned: declared.map(([name]) => name),
@@ -60,7 +62,7 @@ export class DeclaredChains {
     return [...ordered].map(([name, upstream]) => ({ name, upstream }));
   }
 
-  async prepare(name: string): Promise<PreparedChain & { module?: string }> {
+  async prepare(name: string): Promise<PreparedChain> {
     const declaration = this.#declaration(name);
     const module = await this.#moduleHash(declaration);
     return { ...(await prepareChain(await this.#plan(name), this.sources, declaration.params)), module };
@@ -102,7 +104,7 @@ export class DeclaredChains {
       const { by } = parseSpec(artifact + (from.slice(artifact.length).split("/")[0] ?? ""));
       return by === "version" || by === "stage" ? [] : artifact;
     });
-    return [...new Set(names)];
+    return distinct(names);
   }
 
   async #plan(name: string): Promise<Plan> {

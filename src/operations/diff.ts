@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import { sum } from "../base/collections.js";
+import { distinct, sum } from "../base/collections.js";
 import { statIfPresent } from "../base/files.js";
 import type { Json } from "../base/json.js";
 import type { Task } from "../base/task.js";
@@ -89,7 +89,7 @@ export function valueChanges<T>(
 ): ValueChanges<T> {
   const at = (values: Readonly<Record<string, T>>, key: string): T | null =>
     Object.hasOwn(values, key) ? (values[key] ?? null) : null;
-  const keys = [...new Set([...Object.keys(before), ...Object.keys(after)])].sort();
+  const keys = distinct([...Object.keys(before), ...Object.keys(after)]).sort();
   const changed = keys.filter((key) => !isDeepStrictEqual(at(before, key), at(after, key)));
   return Object.fromEntries(changed.map((key) => [key, { before: at(before, key), after: at(after, key) }]));
 }

@@ -8,8 +8,8 @@ import { SystemGit } from "../git/system-git.js";
 import { diagnose, type Problem } from "../registry/diagnose.js";
 import { assertAddress } from "../store/backends/open-backend.js";
 import { divergedTags } from "./fetch-tags.js";
-import { storeAccess } from "./local-store.js";
 import type { Session } from "./session.js";
+import { storeAccess } from "./store-access.js";
 
 const REMOTE_TIME_LIMIT_MS = 15_000;
 

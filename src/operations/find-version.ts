@@ -48,7 +48,7 @@ export function eventsUntil(
   return (event) => event.time <= limit;
 }
 
-export function parentOf(version: Version): Parent {
+export function asParent(version: Version): Parent {
   return { name: version.artifact, version: version.name, content: version.facts.content ?? null };
 }
 

@@ -1,6 +1,6 @@
 import { existsSync, lstatSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { sum } from "../base/collections.js";
+import { distinct, sum } from "../base/collections.js";
 import { GtoError } from "../base/errors.js";
 import { bytesUnder, listIfPresent } from "../base/files.js";
 import type { Task } from "../base/task.js";
@@ -15,9 +15,9 @@ import { manifestPath } from "../store/layout.js";
 import type { LocalStore } from "../store/local-store.js";
 import { JOURNALS, otherUsers, type StoreAccess, withStoreLock } from "../store/store-lock.js";
 import { byDigest, versionsNamed } from "./holdings.js";
-import { storeAccess } from "./local-store.js";
-import { findRemote, requireRemote } from "./remotes.js";
+import { findRemote, requireRemote } from "./open-remote.js";
 import type { Session } from "./session.js";
+import { storeAccess } from "./store-access.js";
 import { checkStore } from "./verify.js";
 
 export interface GcOptions extends Task {
@@ -74,7 +74,7 @@ export async function gc(session: Session, options: GcOptions): Promise<Collecti
       for (const path of leftovers) rmSync(path, { recursive: true, force: true });
       await applyGc(store, lock, plan, session);
     }
-    return { freed, kept: plan.keptBytes, versions: [...new Set(versions)], dry_run };
+    return { freed, kept: plan.keptBytes, versions: distinct(versions), dry_run };
   });
 }
 

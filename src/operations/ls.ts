@@ -4,8 +4,8 @@ import { mediaTypeOfBytes, mediaTypeOfName, UNKNOWN_TYPE } from "../snapshot/med
 import { Content } from "../store/content.js";
 import type { Entry } from "../store/entry.js";
 import { readableVersion } from "./find-version.js";
-import { storeAccess } from "./local-store.js";
 import type { Session } from "./session.js";
+import { storeAccess } from "./store-access.js";
 import type { DataOptions } from "./stored-data.js";
 import { dataOf, selectEntries } from "./version-data.js";
 

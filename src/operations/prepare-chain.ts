@@ -13,6 +13,8 @@ import type { Sources } from "./sources.js";
 /** A plan with its inputs and its code pinned down. Getting here runs none of the chain's code, and needs no DuckDB. */
 export interface PreparedChain extends Pick<Provenance, "definition" | "inputs"> {
   readonly plan: Plan;
+  /** For a chain declared as a module, the hash of that module. */
+  readonly module?: string;
   readonly root: string;
   readonly params: Readonly<Record<string, Json>>;
   readonly sets: readonly FileSet[];

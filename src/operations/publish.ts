@@ -1,5 +1,5 @@
 import { setTimeout } from "node:timers/promises";
-import { batches } from "../base/collections.js";
+import { batches, distinct } from "../base/collections.js";
 import { pushRefs } from "../git/push.js";
 import { listRemote, requireGitRemote } from "../git/remote-refs.js";
 import { TAGS } from "../git/system-git.js";
@@ -34,7 +34,7 @@ export async function publish(
   const published = needsListing
     ? (await listRemote(git.place, remote, { tagsOnly: true, signal: session.signal })).all
     : undefined;
-  const earlier = [...new Set(alsoPush)].filter(({ tag }) => published && !published.has(TAGS + tag));
+  const earlier = distinct(alsoPush).filter(({ tag }) => published && !published.has(TAGS + tag));
   await pushData(session, await needsOf(session, created.length > 0 ? [...earlier, ...created] : alsoPush), {
     remote: dataRemote,
   });

@@ -8,9 +8,9 @@ import { withReadLock } from "../store/store-lock.js";
 import { divergedTags, fetchTags } from "./fetch-tags.js";
 import { readableVersion } from "./find-version.js";
 import { byDigest } from "./holdings.js";
-import { storeAccess } from "./local-store.js";
-import { findRemote } from "./remotes.js";
+import { findRemote } from "./open-remote.js";
 import type { Session } from "./session.js";
+import { storeAccess } from "./store-access.js";
 import { StoredData } from "./stored-data.js";
 
 export interface PullOptions extends Task {

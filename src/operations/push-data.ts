@@ -9,9 +9,9 @@ import type { Content } from "../store/content.js";
 import { withReadLock } from "../store/store-lock.js";
 import { Survey, upload } from "../store/upload.js";
 import { isStored } from "./holdings.js";
-import { storeAccess } from "./local-store.js";
-import { requireRemote } from "./remotes.js";
+import { requireRemote } from "./open-remote.js";
 import type { Session } from "./session.js";
+import { storeAccess } from "./store-access.js";
 import { StoredData } from "./stored-data.js";
 
 /** This many of an artifact's newest versions are looked at for data to share. */

@@ -11,10 +11,10 @@ import type { Version } from "../registry/version.js";
 import { divergedTags } from "./fetch-tags.js";
 import { findVersion } from "./find-version.js";
 import { isStored } from "./holdings.js";
-import { storeAccess } from "./local-store.js";
 import { pushTags } from "./publish.js";
 import { type DataPush, needsOfVersions, pushData } from "./push-data.js";
 import type { Session } from "./session.js";
+import { storeAccess } from "./store-access.js";
 
 export interface PushOptions extends Task {
   /** A name stands for the whole artifact, and any other spec for one version with its stages. Default: everything. */

@@ -11,9 +11,9 @@ import { readTable } from "../chain/table-reader.js";
 import { artifactProblem } from "../registry/names.js";
 import type { Column } from "../registry/trailers.js";
 import { withReadLock } from "../store/store-lock.js";
-import { storeAccess } from "./local-store.js";
 import type { Session } from "./session.js";
 import { Sources, tableSource } from "./sources.js";
+import { storeAccess } from "./store-access.js";
 
 export interface QueryOptions extends Task {
   /** One query. A version is a quoted table: `"weather#prod"`, `"weather@v1.0.0/*.csv"` or `"files:images"`. */
@@ -62,11 +62,10 @@ export async function query(session: Session, options: QueryOptions): Promise<Qu
   if (typeof options.sql !== "string") throw new GtoError("usage", "A query is required, as a string.");
   const sql = options.values ? bindValues(options.sql, options.values) : options.sql;
   const body = subquery(sql);
-  const format = options.format ?? (output && exportFormatOf(output));
-  if (output !== undefined && !format)
-    throw new GtoError("usage", `The name ${output} does not say which format to write.`, {
-      hint: "End it with .parquet, .csv, .tsv, .json or .jsonl.",
-    });
+  const target =
+    output === undefined
+      ? undefined
+      : { path: resolve(session.host.cwd, output), format: options.format ?? exportFormatOf(output) };
   const sources = await Sources.open(session, session.host.cwd, options);
   return withTables(session, async (database) => {
     const named = new Set<string>();
@@ -78,12 +77,7 @@ export async function query(session: Session, options: QueryOptions): Promise<Qu
     for (;;) {
       try {
         const columns = plainColumns(await database.columns(body));
-        if (output !== undefined)
-          return {
-            columns,
-            rows: [],
-            count: await exportTo(database, body, resolve(session.host.cwd, output), format || undefined),
-          };
+        if (target) return { columns, rows: [], count: await exportTo(database, body, target.path, target.format) };
         const rows = await readRows(database, body, limit);
         return { columns, rows, count: rows.length };
       } catch (error) {

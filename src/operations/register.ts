@@ -30,7 +30,7 @@ export async function register(session: Session, options: RegisterOptions): Prom
 }
 
 async function release(session: Session, from: string, options: RegisterOptions): Promise<Change> {
-  const [{ findVersion, parentOf }, { VersionCommits }] = await Promise.all([
+  const [{ findVersion, asParent }, { VersionCommits }] = await Promise.all([
     import("./find-version.js"),
     import("./version-commits.js"),
   ]);
@@ -41,7 +41,7 @@ async function release(session: Session, from: string, options: RegisterOptions)
   return applyChange(session, [options.name], options, async (planning) => {
     const draft = await planning.draft(options.name);
     const version = nextVersion(draft, options);
-    const facts = { ...source.facts, code, parents: [parentOf(source)] };
+    const facts = { ...source.facts, code, parents: [asParent(source)] };
     const commit = await new VersionCommits(session, planning, source.commit, code).add(
       options.name,
       version,

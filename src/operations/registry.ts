@@ -34,7 +34,7 @@ import { type OpenOptions, openRepository, type Repository } from "./repository.
 import type { Resolved, ResolveOptions } from "./resolve.js";
 import type { RollbackOptions } from "./rollback.js";
 import type { RunOptions } from "./run.js";
-import type { ChainRun } from "./run-chain.js";
+import type { ChainRun } from "./save-chain.js";
 import { Session } from "./session.js";
 import type { ArtifactSummary, OverviewOptions, ShowOptions } from "./show.js";
 import type { Snapshot, SnapshotOptions } from "./snapshot.js";
@@ -159,7 +159,7 @@ const OPERATIONS: { [Name in keyof Registry]: () => Promise<Record<Name, Operati
 
 /** Opens the registry in a Git repository. It holds nothing open, so it needs no closing. */
 export async function openRegistry(options: OpenOptions = {}): Promise<Registry> {
-  const repository = await openRepository(options).catch((error: unknown) => Promise.reject(toGtoError(error)));
+  const repository = await openRepository(options);
   const methods = Object.entries(OPERATIONS).map(([name, load]) => [
     name,
     (given: Task = {}) =>

@@ -9,8 +9,8 @@ import { parseProjectFile } from "../config/project-file.js";
 import { YamlEditor } from "../config/yaml-editor.js";
 import { assertAddress, schemeOf } from "../store/backends/open-backend.js";
 import { type Edit, type EditOptions, editFile } from "./edit-file.js";
-import { configuredPath } from "./local-store.js";
 import type { Session } from "./session.js";
+import { configuredPath } from "./store-access.js";
 
 export interface AddRemoteOptions extends EditOptions, SingleRemote {
   name: string;

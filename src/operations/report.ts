@@ -1,6 +1,6 @@
 import { mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { basename, join, resolve } from "node:path";
-import { compareText } from "../base/collections.js";
+import { compareText, distinct } from "../base/collections.js";
 import { GtoError } from "../base/errors.js";
 import { listIfPresent, readIfPresent } from "../base/files.js";
 import type { Task } from "../base/task.js";
@@ -35,7 +35,7 @@ export async function report(session: Session, options: ReportOptions): Promise<
   const artifacts = await session.repository.artifacts.all();
   const tagged = [...artifacts.values()].filter(({ events }) => events.length > 0).map(({ name }) => name);
   const subjects: Subject[] = [];
-  for (const name of [...new Set([...tagged, ...((await session.index())?.names() ?? [])])].sort(compareText)) {
+  for (const name of distinct([...tagged, ...((await session.index())?.names() ?? [])]).sort(compareText)) {
     const artifact = artifacts.get(name) ?? new Artifact(name);
     const recorded = artifact.latest?.facts.content ? artifact.latest.commit : undefined;
     const annotation =

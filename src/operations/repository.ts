@@ -1,3 +1,4 @@
+import { toGtoError } from "../base/errors.js";
 import { createHost, type Host, type HostOptions } from "../base/host.js";
 import { openGit } from "../git/open-git.js";
 import type { GitReader } from "../git/reader.js";
@@ -50,7 +51,9 @@ export interface Repository {
 
 export async function openRepository(options: OpenOptions): Promise<Repository> {
   const host = createHost(options);
-  const git = await openGit(options.repo, host, options.onDebug);
+  const git = await openGit(options.repo, host, options.onDebug).catch((error: unknown) =>
+    Promise.reject(toGtoError(error)),
+  );
   return {
     host,
     git,

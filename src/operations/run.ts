@@ -1,7 +1,8 @@
 import { GtoError, hasCode } from "../base/errors.js";
 import type { ChangeOptions } from "./change.js";
 import { DeclaredChains } from "./declared-chains.js";
-import { type ChainOptions, type ChainRun, idleRun, saveChain } from "./run-chain.js";
+import type { ChainOptions } from "./evaluate-chain.js";
+import { type ChainRun, idleRun, saveChain } from "./save-chain.js";
 import type { Session } from "./session.js";
 
 export interface RunOptions extends ChainOptions, ChangeOptions {

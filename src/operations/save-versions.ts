@@ -1,4 +1,4 @@
-import { sum } from "../base/collections.js";
+import { distinct, sum } from "../base/collections.js";
 import { GtoError, must } from "../base/errors.js";
 import type { Json } from "../base/json.js";
 import { isDirty } from "../git/work-tree.js";
@@ -9,7 +9,7 @@ import { type Facts, formatBody, type Parent } from "../registry/trailers.js";
 import type { Version } from "../registry/version.js";
 import type { Tree } from "../store/manifest.js";
 import { applyChange, type Change, type ChangeOptions } from "./change.js";
-import { parentOf } from "./find-version.js";
+import { asParent } from "./find-version.js";
 import { promote } from "./promote.js";
 import type { Session } from "./session.js";
 import { planAnnotation, type SnapshotAnnotation } from "./snapshot-annotation.js";
@@ -54,7 +54,7 @@ export async function factsFrom(options: VersionOptions, find: (spec: string) =>
   const parents = new Map<string, Parent>();
   for (const spec of options.parents ?? []) {
     const version = await find(spec);
-    parents.set(version.label, parentOf(version));
+    parents.set(version.label, asParent(version));
   }
   const facts = { parents: [...parents.values()], metrics: options.metrics, params: options.params };
   formatBody(options.message ?? "", facts);
@@ -85,7 +85,7 @@ export async function saveVersions(
   items: readonly NewVersion[],
   options: ChangeOptions,
 ): Promise<Saved> {
-  const names = [...new Set(items.map((item) => item.name))];
+  const names = distinct(items.map((item) => item.name));
   for (const name of names) assertWord("name", name);
   const ours = [
     (await session.settings()).index,
@@ -94,7 +94,7 @@ export async function saveVersions(
   ];
   const [head, dirty] = await Promise.all([
     session.git.resolveCommit("HEAD"),
-    isDirty(session.systemGit, [...new Set(ours)]),
+    isDirty(session.systemGit, distinct(ours)),
   ]);
   let versions: Saved["versions"][number][] = [];
   const change = await applyChange(session, names, options, async (planning) => {

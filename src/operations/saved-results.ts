@@ -8,8 +8,9 @@ import type { Artifact } from "../registry/resolver.js";
 import { ingestIterable } from "../snapshot/ingest-stream.js";
 import { writeEntries } from "../snapshot/write-files.js";
 import { type Entry, sortByPath } from "../store/entry.js";
-import { buildTree, type Tree } from "../store/manifest.js";
+import type { Tree } from "../store/manifest.js";
 import type { BlobSink } from "../store/store-writer.js";
+import { addTree } from "../store/store-writer.js";
 import type { Session } from "./session.js";
 import { StoredData } from "./stored-data.js";
 
@@ -79,9 +80,7 @@ export class SavedResults {
       entries.set(`${id}/${file.id}.parquet`, { path: `${id}/${file.id}.parquet`, kind: "file", ...file });
     }
     if (entries.size === 0) return undefined;
-    const tree = buildTree("directory", sortByPath([...entries.values()]));
-    for (const blob of tree.rangeBlobs) await sink.add(blob);
-    return tree;
+    return addTree(sink, "directory", sortByPath([...entries.values()]));
   }
 
   #entriesOf(id: string): Entry[] {

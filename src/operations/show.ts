@@ -1,13 +1,13 @@
-import { compareText } from "../base/collections.js";
-import { GtoError, hasCode } from "../base/errors.js";
+import { compareText, distinct } from "../base/collections.js";
+import { GtoError, hasCode, must } from "../base/errors.js";
 import type { Task } from "../base/task.js";
 import { type VersionRecord, versionRecord } from "../registry/records.js";
-import { Artifact } from "../registry/resolver.js";
 import { inRange, parseSpec, type Spec } from "../registry/spec.js";
 import { type StageView, stageTable } from "../registry/stage-table.js";
 import type { Version } from "../registry/version.js";
 import { eventsUntil } from "./find-version.js";
 import type { Session } from "./session.js";
+import { currentStandings, type Standing, standingOf } from "./standings.js";
 
 export interface OverviewOptions extends Task, StageView {
   /** Include deprecated artifacts and deregistered versions. */
@@ -34,39 +34,26 @@ export interface ShowOptions extends OverviewOptions {
 export async function overview(session: Session, options: OverviewOptions): Promise<Record<string, ArtifactSummary>> {
   assertView(options);
   const keep = eventsUntil(session, options.at);
-  const [all, settings, annotated] = await Promise.all([
-    session.repository.artifacts.all(),
+  const past = async (): Promise<Standing[]> =>
+    [...(await session.repository.artifacts.all()).values()]
+      .map((artifact) => artifact.filtered(must(keep)))
+      .flatMap((artifact) => (artifact.events.length > 0 ? standingOf(artifact, options) : []));
+  const [standings, settings, annotated] = await Promise.all([
+    keep ? past() : currentStandings(session, options),
     session.settings(),
     keep ? [] : annotatedAtHead(session),
   ]);
-  const artifacts = [...all.values()]
-    .map((artifact) => (keep ? artifact.filtered(keep) : artifact))
-    .filter(({ events }) => events.length > 0);
-  const stages = settings.stages ?? usedStages(artifacts);
-  for (const name of annotated) if (!all.get(name)?.events.length) artifacts.push(new Artifact(name));
-  const shown = artifacts
-    .filter((artifact) => artifact.active || options.deprecated)
-    .sort((a, b) => compareText(a.name, b.name));
-  return Object.fromEntries(
-    shown.map((artifact) => {
-      const table = stageTable(artifact, options);
-      const cell = (stage: string): string | null =>
-        table
-          .get(stage)
-          ?.map((version) => version.name)
-          .join(", ") || null;
-      const stage = Object.fromEntries(stages.map((name) => [name, cell(name)]));
-      return [
-        artifact.name,
-        {
-          version: artifact.latest?.name ?? null,
-          stage,
-          registered: artifact.events.length > 0,
-          active: artifact.active,
-        },
-      ];
-    }),
-  );
+  const stages = settings.stages ?? usedStages(standings);
+  const byName = new Map(standings.map((standing) => [standing.name, standing]));
+  const rows = distinct([...byName.keys(), ...annotated])
+    .sort(compareText)
+    .map((name): [string, ArtifactSummary] => {
+      const { latest = null, active = true, table } = byName.get(name) ?? {};
+      const listed = new Map(table);
+      const stage = Object.fromEntries(stages.map((each) => [each, listed.get(each)?.join(", ") || null]));
+      return [name, { version: latest, stage, registered: byName.has(name), active }];
+    });
+  return Object.fromEntries(rows.filter(([, { active }]) => active || options.deprecated));
 }
 
 /** The versions that a spec matches, highest first. A bare name matches them all. */
@@ -97,8 +84,8 @@ function narrow(versions: Version[], spec: Spec): Version[] {
   return spec.by === "version" ? versions.filter((version) => version.name === spec.version) : versions;
 }
 
-export function usedStages(artifacts: readonly Artifact[]): string[] {
-  return [...new Set(artifacts.flatMap((artifact) => artifact.heldStages()))].sort();
+export function usedStages(standings: readonly Standing[]): string[] {
+  return distinct(standings.flatMap((standing) => standing.heldStages)).sort();
 }
 
 function assertView({ assignmentsPerVersion = -1, versionsPerStage = 1 }: StageView): void {

@@ -18,10 +18,10 @@ import type { StoreWriter } from "../store/store-writer.js";
 import { annotationOf } from "./annotations.js";
 import type { Change, ChangeOptions } from "./change.js";
 import { readableVersion } from "./find-version.js";
-import { storeAccess } from "./local-store.js";
 import { assertPromotion } from "./promote.js";
 import { factsFrom, saveVersions, type VersionOptions } from "./save-versions.js";
 import type { Session } from "./session.js";
+import { storeAccess } from "./store-access.js";
 import { annotatedLocation, readWorkPath } from "./work-paths.js";
 
 export interface SnapshotOptions extends ChangeOptions, VersionOptions, FilterRules {
@@ -112,7 +112,7 @@ async function check(session: Session, options: SnapshotOptions): Promise<{ loca
     options.version !== undefined && asVersion(options.version) === artifact.latest?.name && !options.bump;
   if (!repeatsLatest && !(pushing && options.version === undefined)) nextVersion(new Draft(artifact, 0), options);
   if (pushing)
-    await (await import("./remotes.js")).requireRemote(session, options.remote, "The snapshot could not be pushed");
+    await (await import("./open-remote.js")).requireRemote(session, options.remote, "The snapshot could not be pushed");
   const { include, exclude } = artifact.latest?.facts ?? {};
   if ((include || exclude) && !options.include?.length && !options.exclude?.length) {
     const flags = [

@@ -7,9 +7,9 @@ import { tableNames } from "../chain/sql-text.js";
 import { parseTagName } from "../registry/tag-name.js";
 import { writeInOrder } from "../snapshot/write-files.js";
 import type { Entry } from "../store/entry.js";
-import { parentOf, readableVersion } from "./find-version.js";
-import { offLimits, storeAccess } from "./local-store.js";
+import { asParent, readableVersion } from "./find-version.js";
 import type { Session } from "./session.js";
+import { offLimits, storeAccess } from "./store-access.js";
 import { dataOf, selectEntries } from "./version-data.js";
 
 /** Turns the names that queries and chains use into sets of files. */
@@ -97,7 +97,7 @@ export class Sources {
     return {
       label: text,
       identity: `${version.label} ${version.facts.content ?? version.commit}`,
-      parent: parentOf(version),
+      parent: asParent(version),
       schema: version.facts.schema,
       files: once(async () => (await entries()).map(({ path, size, id }) => ({ path, size, sha256: id }))),
       async fetch(files, targets) {

@@ -2,6 +2,7 @@ import { GtoError } from "../base/errors.js";
 import type { Task } from "../base/task.js";
 import type { Session } from "./session.js";
 import { usedStages } from "./show.js";
+import { currentStandings } from "./standings.js";
 
 export interface StagesOptions extends Task {
   /** Only those that `.gto` allows; null when it allows any. */
@@ -15,5 +16,5 @@ export async function stages(session: Session, { allowed, used }: StagesOptions)
   if (allowed && used) throw new GtoError("usage", "Give either --allowed or --used, not both.");
   const listed = (await session.settings()).stages;
   if (allowed || (listed && !used)) return listed ? [...listed] : null;
-  return usedStages([...(await session.repository.artifacts.all()).values()]);
+  return usedStages(await currentStandings(session, {}));
 }

@@ -1,11 +1,11 @@
-import { compareText } from "../base/collections.js";
+import { compareText, distinct } from "../base/collections.js";
 import { hasCode } from "../base/errors.js";
 import { statIfPresent } from "../base/files.js";
 import type { Task } from "../base/task.js";
 import type { Version } from "../registry/version.js";
 import { annotatedPath } from "./annotations.js";
 import type { Session } from "./session.js";
-import { annotatedLocation, readWorkPath } from "./work-paths.js";
+import { annotatedLocation, isInRepository, readWorkPath } from "./work-paths.js";
 
 export interface StatusOptions extends Task {
   /** Default: every active artifact that has a path in the repository or a chain. */
@@ -32,7 +32,7 @@ export async function status(session: Session, { names }: StatusOptions): Promis
   const chains =
     chainNames.length > 0 ? await (await import("./run.js")).run(session, { names: chainNames, dryRun: true }) : [];
   const results: ArtifactStatus[] = [];
-  for (const name of [...new Set(names?.length ? names : [...artifacts.keys(), ...(index?.names() ?? [])])].sort(
+  for (const name of distinct(names?.length ? names : [...artifacts.keys(), ...(index?.names() ?? [])]).sort(
     compareText,
   )) {
     const artifact = artifacts.get(name);
@@ -63,6 +63,7 @@ async function compare(
   path: string,
   latest: Version | undefined,
 ): Promise<ArtifactStatus["state"] | undefined> {
+  if (!isInRepository(session, path)) return undefined;
   try {
     const location = annotatedLocation(session, name, path, "");
     if (!statIfPresent(location)) return "missing";
@@ -79,7 +80,7 @@ async function compare(
       : "unchanged";
   } catch (error) {
     if (!hasCode(error, "unsafe_path")) throw error;
-    if (!error.message.startsWith("The annotated path")) session.warn(error.message);
+    session.warn(error.message);
     return undefined;
   }
 }

@@ -8,8 +8,8 @@ import { REPAIR_HINT } from "../store/local-store.js";
 import { withLocalWriter } from "../store/local-writer.js";
 import type { Root } from "../store/manifest.js";
 import type { StoreAccess } from "../store/store-lock.js";
-import { storeAccess } from "./local-store.js";
 import type { Session } from "./session.js";
+import { storeAccess } from "./store-access.js";
 
 export interface DataOptions {
   /** The data remote to fetch from: a name in `gto.yaml`, or a URL. */
@@ -131,7 +131,7 @@ async function fromRemote(
   options: Options,
   loss?: GtoError,
 ): Promise<Content> {
-  const [{ findRemote }, { overlay }] = await Promise.all([import("./remotes.js"), import("../store/overlay.js")]);
+  const [{ findRemote }, { overlay }] = await Promise.all([import("./open-remote.js"), import("../store/overlay.js")]);
   const remote = (await findRemote(session, options.remote))?.reader();
   const manifest = await remote?.readManifest(digest);
   if (remote && manifest) {

@@ -80,43 +80,41 @@ async function switchTo(session: Session, live: LiveDirectory, match: Match, opt
     dry_run: options.dryRun === true,
   });
   if (live.isSettledOn(copy) || options.dryRun) return result(!live.isSettledOn(copy), live.current());
-  return live
-    .exclusively(session, async () => {
-      // While this process waited for its turn, the spec may have moved on.
-      const again = new Session(session.repository, session);
-      const latest = await findVersion(again, options.spec);
-      if (latest.version.commit !== version.commit) return undefined;
-      if (live.isSettledOn(copy)) return result(false, undefined);
-      const before = live.settled();
-      await deliverVersion(again, version, live.pathOf(copy), {
-        ...options,
-        shape: "directory",
-        force: true,
-        unfiltered: true,
-      });
-      const variables = await variablesFor(again, match, options.spec, live.path, before);
-      live.point(copy);
-      try {
-        if (options.exec !== undefined) await runCommand(session, options.exec, variables);
-      } catch (error) {
-        live.point(before);
-        session.signal?.throwIfAborted();
-        const outcome = before ? `${live.path} is back at ${before.version}` : `${live.path} was taken away again`;
-        throw new GtoError(
-          "command_failed",
-          `The command failed for ${version.label} (${messageOf(error)}), so ${outcome}.`,
-          { cause: error },
-        );
-      }
-      await live.settle(copy, before);
-      options.onSwitch?.(result(true, before));
-      return result(true, before);
-    })
-    .then(
-      async (synced) =>
-        synced ??
-        switchTo(session, live, await findVersion(new Session(session.repository, session), options.spec), options),
-    );
+  const synced = await live.exclusively(session, async () => {
+    // While this process waited for its turn, the spec may have moved on.
+    const again = new Session(session.repository, session);
+    const latest = await findVersion(again, options.spec);
+    if (latest.version.commit !== version.commit) return undefined;
+    if (live.isSettledOn(copy)) return result(false, undefined);
+    const before = live.settled();
+    await deliverVersion(again, version, live.pathOf(copy), {
+      ...options,
+      shape: "directory",
+      force: true,
+      unfiltered: true,
+    });
+    const variables = await variablesFor(again, match, options.spec, live.path, before);
+    live.point(copy);
+    try {
+      if (options.exec !== undefined) await runCommand(session, options.exec, variables);
+    } catch (error) {
+      live.point(before);
+      session.signal?.throwIfAborted();
+      const outcome = before ? `${live.path} is back at ${before.version}` : `${live.path} was taken away again`;
+      throw new GtoError(
+        "command_failed",
+        `The command failed for ${version.label} (${messageOf(error)}), so ${outcome}.`,
+        { cause: error },
+      );
+    }
+    await live.settle(copy, before);
+    options.onSwitch?.(result(true, before));
+    return result(true, before);
+  });
+  return (
+    synced ??
+    switchTo(session, live, await findVersion(new Session(session.repository, session), options.spec), options)
+  );
 }
 
 async function variablesFor(

@@ -11,9 +11,9 @@ import type { Manifest } from "../store/manifest.js";
 import type { RemoteStore } from "../store/remote-store.js";
 import { withReadLock } from "../store/store-lock.js";
 import { byDigest, versionsNamed } from "./holdings.js";
-import { storeAccess } from "./local-store.js";
-import { findRemote, requireRemote } from "./remotes.js";
+import { findRemote, requireRemote } from "./open-remote.js";
 import type { Session } from "./session.js";
+import { storeAccess } from "./store-access.js";
 import { StoredData } from "./stored-data.js";
 
 export interface VerifyOptions extends Task {

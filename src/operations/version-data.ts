@@ -1,3 +1,4 @@
+import { distinct } from "../base/collections.js";
 import { GtoError } from "../base/errors.js";
 import type { Version } from "../registry/version.js";
 import type { Entry } from "../store/entry.js";
@@ -15,7 +16,7 @@ export async function dataOf(session: Session, version: Version, options: DataOp
 export async function selectEntries(data: StoredData, globs: readonly string[] = []): Promise<Entry[]> {
   if (globs.length === 0) return data.entries();
   const { matches, prefixes } = (await import("../snapshot/globs.js")).compileGlobs(globs, { anchored: true });
-  const ranges = [...new Set(prefixes.flatMap((prefix) => rangesWithPrefix(data.root, prefix)))].sort((a, b) => a - b);
+  const ranges = distinct(prefixes.flatMap((prefix) => rangesWithPrefix(data.root, prefix))).sort((a, b) => a - b);
   return (await data.entries(ranges)).filter((entry) => matches(entry.path));
 }
 

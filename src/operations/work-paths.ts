@@ -9,26 +9,24 @@ import { StatCache } from "../snapshot/stat-cache.js";
 import type { Tree } from "../store/manifest.js";
 import type { BlobSink } from "../store/store-writer.js";
 import { annotatedPath } from "./annotations.js";
-import { offLimits, storeAccess } from "./local-store.js";
 import type { Session } from "./session.js";
+import { offLimits, storeAccess } from "./store-access.js";
 
 /** What annotated paths start from: the work tree or, where there is none, the current directory. */
 export function annotationRoot(session: Session): string {
   return session.git.layout.workTree ?? realLocation(session.host.cwd);
 }
 
+export function isInRepository(session: Session, path: string): boolean {
+  const root = annotationRoot(session);
+  return !isUrl(path) && !isAbsolute(path) && pathWithin(root, resolve(root, path)) !== undefined;
+}
+
 /** Anyone who can commit can write an annotation, so it must not send us outside the repository. */
 export function annotatedLocation(session: Session, name: string, path: string, instead: string): string {
-  const root = annotationRoot(session);
-  const location = resolve(root, path);
-  if (isUrl(path))
-    throw new GtoError("unsafe_path", `The annotated path of ${name} is a URL, ${redact(path)}.`, { hint: instead });
-  if (isAbsolute(path) || pathWithin(root, location) === undefined) {
-    throw new GtoError("unsafe_path", `The annotated path of ${name}, ${path}, leaves the repository.`, {
-      hint: instead,
-    });
-  }
-  return location;
+  if (isInRepository(session, path)) return resolve(annotationRoot(session), path);
+  const fault = isUrl(path) ? ` is a URL, ${redact(path)}` : `, ${path}, leaves the repository`;
+  throw new GtoError("unsafe_path", `The annotated path of ${name}${fault}.`, { hint: instead });
 }
 
 /** What a diff compares a version with, when it is given no second one. */

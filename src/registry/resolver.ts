@@ -1,4 +1,4 @@
-import { append, compareText, groupBy } from "../base/collections.js";
+import { append, compareText, distinct, groupBy } from "../base/collections.js";
 import { must } from "../base/errors.js";
 import { compareEvents, type StrayTag, type TagEvent, type TagSet } from "./events.js";
 import { compareVersions, Version } from "./version.js";
@@ -113,6 +113,6 @@ export class Artifact {
 export function resolveArtifacts({ events, strays }: TagSet): Map<string, Artifact> {
   const eventsOf = groupBy(events, (event) => event.artifact);
   const straysOf = groupBy(strays, (stray) => stray.artifact);
-  const names = [...new Set([...eventsOf.keys(), ...straysOf.keys()])].sort(compareText);
+  const names = distinct([...eventsOf.keys(), ...straysOf.keys()]).sort(compareText);
   return new Map(names.map((name) => [name, new Artifact(name, eventsOf.get(name), straysOf.get(name))]));
 }

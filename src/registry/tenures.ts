@@ -1,4 +1,4 @@
-import { append } from "../base/collections.js";
+import { append, compareText } from "../base/collections.js";
 import type { TagEvent } from "./events.js";
 import type { Artifact } from "./resolver.js";
 import type { Version } from "./version.js";
@@ -35,5 +35,5 @@ export function tenuresOf(artifact: Artifact): Map<string, Tenure[]> {
       if (holder) append(tenures, stage, { version: holder, from: event });
     }
   }
-  return new Map([...tenures].sort(([a], [b]) => (a < b ? -1 : 1)));
+  return new Map([...tenures].sort(([a], [b]) => compareText(a, b)));
 }

@@ -33,7 +33,7 @@ export function artifactPages(catalogue: Catalogue, subject: Subject): [string, 
   const chips = [annotation.type, ...(annotation.labels ?? []), !artifact.active && "deprecated"].map(
     (text) => text && html`<span class="chip">${text}</span>`,
   );
-  const heading = html`<h1>${artifact.name}</h1><p>${chips}${annotation.path && html`<code>${annotation.path}</code>`}</p>
+  const heading = html`<h1>${artifact.name}</h1><p>${chips}${annotation.path && html`<span class="soft">Path:</span> <code>${annotation.path}</code>`}</p>
 ${annotation.description && html`<p class="text">${annotation.description}</p>`}`;
   return parts.map((part, index) => {
     const links = parts.map((_, other) =>

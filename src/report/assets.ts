@@ -33,8 +33,8 @@ td .chip { white-space: nowrap; }
 .chip { display: inline-block; margin: 1px .3rem 1px 0; padding: 0 .5rem; border-radius: 1rem; background: var(--card); font-size: .85rem; font-weight: 400; }
 .chip.stage { background: var(--tint); }
 .command { display: flex; justify-content: space-between; align-items: center; gap: .75rem; margin: .35rem 0; padding: .3rem .3rem .3rem .75rem; border-radius: 6px; background: var(--card); }
-.lane { display: flex; gap: 2px; margin: 0; padding: 0; list-style: none; }
-.lane li { flex-basis: 0; min-width: 7.5rem; padding: .25rem .5rem; border-radius: 4px; background: var(--card); white-space: nowrap; overflow: hidden; text-overflow: ellipsis; }
+.lane { display: flex; flex-wrap: wrap; gap: 2px; margin: 0; padding: 0; list-style: none; }
+.lane li { flex-basis: 0; min-width: 8.5rem; padding: .25rem .5rem; border-radius: 4px; background: var(--card); white-space: nowrap; overflow: hidden; text-overflow: ellipsis; }
 .lane li.now { background: var(--tint); font-weight: 600; }
 .lane small { display: block; font-size: .75rem; font-weight: 400; }
 summary { margin-top: .5rem; cursor: pointer; color: var(--soft); }

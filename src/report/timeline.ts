@@ -30,6 +30,6 @@ function lane(stage: string, tenures: readonly Tenure[]): Html {
     return html`<li${!until && html` class="now"`} style="flex-grow: ${Math.ceil(width * 100)}">${versionName(version)}${!until && " (now)"}<small>${utc(from)}</small></li>`;
   });
   const emptied = tenures.at(-1)?.until;
-  return html`<h3>${stage}</h3><div class="scroll" role="region" aria-label="Holders of ${stage}" tabindex="0">
-<ol class="lane">${items}${emptied && html`<li class="soft" style="flex-grow: 20">nobody<small>${utc(emptied)}</small></li>`}</ol></div>`;
+  return html`<h3>${stage}</h3>
+<ol class="lane" aria-label="Holders of ${stage}">${items}${emptied && html`<li class="soft" style="flex-grow: 20">nobody<small>${utc(emptied)}</small></li>`}</ol>`;
 }

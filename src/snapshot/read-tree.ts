@@ -2,7 +2,8 @@ import { join } from "node:path";
 import { GtoError } from "../base/errors.js";
 import { listed } from "../base/wording.js";
 import { assertSafePath } from "../store/entry.js";
-import { buildTree, type Tree } from "../store/manifest.js";
+import type { Tree } from "../store/manifest.js";
+import { addTree } from "../store/store-writer.js";
 import { entryOf, type HashOptions, hashFiles } from "./hash-files.js";
 import { type ScanOptions, scan } from "./scan.js";
 
@@ -27,7 +28,5 @@ export async function readTree(root: string, options: ReadTreeOptions): Promise<
   const nested = pathsOf("repository").filter((path) => !options.avoid?.includes(path));
   if (nested.length > 0 && options.sink) options.warn(`Git's own files are left out: ${listed(nested)}`);
   if (shape === "file") for (const { path } of found) assertSafePath(path);
-  const tree = buildTree(shape, (await hashFiles(base, found, options)).map(entryOf));
-  for (const blob of tree.rangeBlobs) await options.sink?.add(blob);
-  return tree;
+  return addTree(options.sink, shape, (await hashFiles(base, found, options)).map(entryOf));
 }

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { distinct } from "../base/collections.js";
 import { GtoError, must } from "../base/errors.js";
-import { type Blob, CHUNK_LIST, chunksOf } from "./blob.js";
+import { type Blob, CHUNK_LIST, chunksOf, RAW } from "./blob.js";
 import type { Entry } from "./entry.js";
 import { type Manifest, parseRange } from "./manifest.js";
 import type { Location } from "./pack.js";
@@ -80,7 +80,7 @@ export class Content {
     const blobs = this.source.read(entries.flatMap((entry) => dataIds(entry, lists)))[Symbol.asyncIterator]();
     try {
       for (const entry of entries) {
-        if (entry.size === 0) yield { entry, blob: { id: entry.id, codec: 0, bytes: Buffer.alloc(0) }, last: true };
+        if (entry.size === 0) yield { entry, blob: { id: entry.id, codec: RAW, bytes: Buffer.alloc(0) }, last: true };
         const count = dataIds(entry, lists).length;
         const whole = lists.has(entry.id) ? createHash("sha256") : undefined;
         let size = 0;

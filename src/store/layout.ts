@@ -6,7 +6,6 @@ const FORMAT_VERSION = 1;
 export const FORMAT_TEXT = `gto store ${FORMAT_VERSION}\n`;
 /** Marks a store that receives pushes. Its users are unknown, so it is never collected. */
 export const REMOTE_MARK_PATH = "users/remote";
-export const REMOTE_MARK_TEXT = "This store receives pushes.\n";
 
 export const packPath = (name: string): string => `packs/${name}.pack`;
 export const indexPath = (name: string): string => `indexes/${name}.idx`;

@@ -1,5 +1,5 @@
 import { sum } from "../base/collections.js";
-import { GtoError } from "../base/errors.js";
+import { GtoError, must } from "../base/errors.js";
 import { isRecord, parseJson } from "../base/json.js";
 import { type Blob, rawBlob, sha256 } from "./blob.js";
 import { assertSafePath, comparePaths, type Entry, type EntryKind, unsafePath } from "./entry.js";
@@ -40,7 +40,6 @@ export interface Tree extends Root {
   readonly rangeBlobs: readonly Blob[];
 }
 
-const RANGE_MASK = 255;
 const LONGEST_RANGE = 4096;
 const LETTERS: Record<EntryKind, string> = { file: "f", executable: "x", symlink: "l", directory: "d" };
 const KINDS = new Map(Object.entries(LETTERS).map(([kind, letter]) => [letter, kind as EntryKind]));
@@ -49,7 +48,7 @@ const KINDS = new Map(Object.entries(LETTERS).map(([kind, letter]) => [letter, k
 function endsRange(path: string): boolean {
   let hash = 0x811c9dc5;
   for (let at = 0; at < path.length; at++) hash = Math.imul(hash ^ path.charCodeAt(at), 0x01000193);
-  return ((Math.imul(hash ^ (hash >>> 16), 0x85ebca6b) >>> 24) & RANGE_MASK) === 0;
+  return Math.imul(hash ^ (hash >>> 16), 0x85ebca6b) >>> 24 === 0;
 }
 
 /** `entries` must be sorted by path. */
@@ -115,14 +114,14 @@ export function parseManifest(digest: string, bytes: Buffer): Manifest | undefin
   if (sha256(bytes.subarray(rootStart)) !== digest) return undefined;
   const root = bytes.toString("utf8", rootStart);
   const shape = /^gto manifest 1 (file|directory)\n/.exec(root)?.[1] as Shape | undefined;
-  const ranges = [...root.matchAll(/([0-9a-f]{64}) (\d+) (\d+) ([^\0]*)\0/g)].map(
-    ([, id = "", count, size, lastPath = ""]) => ({
-      id,
-      count: Number(count),
-      size: Number(size),
-      lastPath,
-    }),
-  );
+  const records = root.slice(root.indexOf("\n") + 1).split("\0");
+  const ranges = records.slice(0, -1).map((record) => {
+    const first = record.indexOf(" ", 65);
+    const second = record.indexOf(" ", first + 1);
+    const count = Number(record.slice(65, first));
+    const size = Number(record.slice(first + 1, second));
+    return { id: record.slice(0, 64), count, size, lastPath: record.slice(second + 1) };
+  });
   const placement = parsePlacement(bytes.toString("utf8", 65, rootStart));
   if (!shape || placement?.length !== ranges.length) return undefined;
   if (shape === "file" && (ranges.length !== 1 || ranges[0]?.count !== 1)) return undefined;
@@ -138,17 +137,24 @@ function parsePlacement(line: string): PackRef[][] | undefined {
       ? { name: String(name), size: Number(size), count: Number(count) }
       : undefined;
   });
-  const placement = json.ranges.map((range) => [range].flat().map((number) => packs[Number(number)]));
-  return placement.every((range) => range.every((pack) => pack !== undefined)) ? (placement as PackRef[][]) : undefined;
+  const placement = json.ranges.map((range) =>
+    Array.isArray(range) ? range.map((number) => packs[number as number]) : [undefined],
+  );
+  return placement.some((range) => range.includes(undefined)) ? undefined : (placement as PackRef[][]);
 }
 
 /** The ranges that can hold a path that starts with `prefix`. */
 export function rangesWithPrefix({ ranges }: Root, prefix: string): number[] {
+  let first = 0;
+  for (let end = ranges.length; first < end; ) {
+    const middle = (first + end) >>> 1;
+    if (comparePaths(must(ranges[middle]).lastPath, prefix) < 0) first = middle + 1;
+    else end = middle;
+  }
   const indexes = [];
-  for (const [index, { lastPath }] of ranges.entries()) {
-    if (comparePaths(lastPath, prefix) < 0) continue;
+  for (let index = first; index < ranges.length; index++) {
     indexes.push(index);
-    if (!lastPath.startsWith(prefix)) break;
+    if (!must(ranges[index]).lastPath.startsWith(prefix)) break;
   }
   return indexes;
 }

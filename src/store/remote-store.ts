@@ -1,11 +1,19 @@
 import pMap, { pMapIterable } from "p-map";
-import { batches, groupBy, once } from "../base/collections.js";
+import { batches, distinct, groupBy, once } from "../base/collections.js";
 import { GtoError, must } from "../base/errors.js";
 import { asBuffer, type Backend, type ReadOptions } from "./backends/backend.js";
 import { type Blob, RAW } from "./blob.js";
 import { Catalog } from "./catalog.js";
 import type { BlobSource } from "./content.js";
-import { assertFormat, FORMAT_PATH, indexPath, manifestPath, packPath } from "./layout.js";
+import {
+  assertFormat,
+  FORMAT_PATH,
+  FORMAT_TEXT,
+  indexPath,
+  manifestPath,
+  packPath,
+  REMOTE_MARK_PATH,
+} from "./layout.js";
 import { formatManifest, type Manifest, parseManifest } from "./manifest.js";
 import { type Location, type Pack, parseIndex, verifyEntry } from "./pack.js";
 import { RemoteCache } from "./remote-cache.js";
@@ -80,8 +88,7 @@ export class RemoteStore implements BlobSource, WriteTarget {
     this.#opened.clear();
     for (const digest of digests) {
       const manifest = await this.#document(manifestPath(digest), (bytes) => parseManifest(digest, bytes), true);
-      if (typeof manifest !== "string")
-        await this.load([...new Set(manifest.placement.flat().map((pack) => pack.name))]);
+      if (typeof manifest !== "string") await this.load(distinct(manifest.placement.flat().map((pack) => pack.name)));
     }
   }
 
@@ -124,6 +131,12 @@ export class RemoteStore implements BlobSource, WriteTarget {
     await pMap(manifests, add, { concurrency: REQUESTS });
   }
 
+  /** Writes the files that make a place a store, unless `has` says that they are there. */
+  async establish(has: (path: string) => boolean = () => false): Promise<void> {
+    if (!has(REMOTE_MARK_PATH)) await this.put(REMOTE_MARK_PATH, Buffer.from("This store receives pushes.\n"));
+    if (!has(FORMAT_PATH)) await this.put(FORMAT_PATH, Buffer.from(FORMAT_TEXT));
+  }
+
   async put(path: string, bytes: Buffer): Promise<void> {
     await this.backend.write(path, bytes, { signal: this.options.signal });
     await this.cache.setDamaged(path, false);
@@ -157,7 +170,7 @@ export class RemoteStore implements BlobSource, WriteTarget {
 
   async #readWindow(ids: readonly string[]): Promise<Blob[]> {
     const blobs = new Map<string, Blob>();
-    for (let wanted = [...new Set(ids)]; wanted.length > 0; wanted = wanted.filter((id) => !blobs.has(id))) {
+    for (let wanted = distinct(ids); wanted.length > 0; wanted = wanted.filter((id) => !blobs.has(id))) {
       if (wanted.some((id) => !this.locate(id))) await this.search();
       const lost = wanted.find((id) => !this.locate(id));
       if (lost) {

@@ -3,6 +3,7 @@ import { type Blob, CHUNK_LIST } from "./blob.js";
 import { type BlobSource, placeVersion } from "./content.js";
 import type { Entry } from "./entry.js";
 import type { Manifest, Root } from "./manifest.js";
+import { buildTree, type Shape, type Tree } from "./manifest.js";
 import type { Pack } from "./pack.js";
 import { type Packing, PackWriter } from "./pack-writer.js";
 
@@ -12,6 +13,13 @@ export interface BlobSink {
   holdsFile(id: string): boolean;
   /** Stores the blob unless it is there already. It is copied before the call resolves; calls must not overlap. */
   add(blob: Blob): Promise<void>;
+}
+
+/** Cuts entries, sorted by path, into ranges and stores those. Their files must have gone into `sink` already. */
+export async function addTree(sink: BlobSink | undefined, shape: Shape, entries: readonly Entry[]): Promise<Tree> {
+  const tree = buildTree(shape, entries);
+  for (const blob of tree.rangeBlobs) await sink?.add(blob);
+  return tree;
 }
 
 /** The writing side of a store, on disk or remote. */

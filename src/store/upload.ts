@@ -3,16 +3,7 @@ import { distinct, sum } from "../base/collections.js";
 import { hasCode, must } from "../base/errors.js";
 import { startPhase, type Task } from "../base/task.js";
 import { type Content, dataIds } from "./content.js";
-import {
-  FORMAT_PATH,
-  FORMAT_TEXT,
-  hashIn,
-  indexPath,
-  manifestPath,
-  packPath,
-  REMOTE_MARK_PATH,
-  REMOTE_MARK_TEXT,
-} from "./layout.js";
+import { FORMAT_PATH, hashIn, indexPath, manifestPath, packPath } from "./layout.js";
 import { formatManifest, type Manifest, type PackRef } from "./manifest.js";
 import { parseIndex, recordAt } from "./pack.js";
 import { packingForTransfer } from "./pack-writer.js";
@@ -55,8 +46,7 @@ export class Survey {
   /** Makes findable the remote's packs that are likely to hold data of new versions, and only sound ones. */
   async prepare(related: readonly string[]): Promise<void> {
     const { remote, sizes } = this;
-    if (!sizes.has(REMOTE_MARK_PATH)) await remote.put(REMOTE_MARK_PATH, Buffer.from(REMOTE_MARK_TEXT));
-    if (!sizes.has(FORMAT_PATH)) await remote.put(FORMAT_PATH, Buffer.from(FORMAT_TEXT));
+    await remote.establish((path) => sizes.has(path));
     const cached = new Set(remote.cache.indexNames());
     for (const name of cached) await this.#finishPack(name);
     const listed = [...sizes.keys()].flatMap((path) => (path.startsWith("indexes/") && hashIn(path.slice(8))) || []);

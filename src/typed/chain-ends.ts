@@ -1,6 +1,6 @@
 import { join, resolve } from "node:path";
 import { batches } from "../base/collections.js";
-import { GtoError, toGtoError } from "../base/errors.js";
+import { GtoError } from "../base/errors.js";
 import { pathWithin, realLocation } from "../base/files.js";
 import { counted } from "../base/wording.js";
 import type { Database } from "../chain/database.js";
@@ -9,18 +9,13 @@ import { copyInto, readRows } from "../chain/export.js";
 import type { Plan } from "../chain/plan.js";
 import { RowFiles } from "../chain/row-files.js";
 import type { RowFailure } from "../chain/run-step.js";
+import { countsOf } from "../operations/chain-record.js";
+import { type ChainOptions, evaluateChain } from "../operations/evaluate-chain.js";
 import { prepareChain } from "../operations/prepare-chain.js";
 import { withTables } from "../operations/query.js";
 import { inSession } from "../operations/registry.js";
 import { type OpenOptions, openRepository } from "../operations/repository.js";
-import {
-  type ChainOptions,
-  type ChainRun,
-  countsOf,
-  evaluateChain,
-  type SaveChainOptions,
-  saveChain,
-} from "../operations/run-chain.js";
+import { type ChainRun, type SaveChainOptions, saveChain } from "../operations/save-chain.js";
 import type { Session } from "../operations/session.js";
 import { Sources } from "../operations/sources.js";
 import { assertSafePath, unsafePath } from "../store/entry.js";
@@ -34,7 +29,7 @@ async function withSession<T>(
   options: EndOptions,
   work: (session: Session, sources: () => Promise<Sources>) => Promise<T>,
 ): Promise<T> {
-  const repository = await openRepository(options).catch((error: unknown) => Promise.reject(toGtoError(error)));
+  const repository = await openRepository(options);
   return inSession(repository, options, (session) =>
     work(session, () => Sources.open(session, session.host.cwd, options)),
   );

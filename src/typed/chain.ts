@@ -5,7 +5,7 @@ import type { RowSchema } from "../chain/column-types.js";
 import { type ExportFormat, exportTo, readRows } from "../chain/export.js";
 import { PLAN, type Plan, type Step, type UserFunction } from "../chain/plan.js";
 import { bindValues, identifier, literal } from "../chain/sql-text.js";
-import type { ChainRun } from "../operations/run-chain.js";
+import type { ChainRun } from "../operations/save-chain.js";
 import { type EndOptions, exportFiles, finish, type SaveOptions, save } from "./chain-ends.js";
 import { callerOf, type Many, type One, type StepCode, type StepInput, type StepOptions, stepOf } from "./step.js";
 

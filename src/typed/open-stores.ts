@@ -1,10 +1,10 @@
 import type { Err } from "neverthrow";
-import { GtoError, messageOf, toGtoError } from "../base/errors.js";
+import { GtoError, messageOf } from "../base/errors.js";
 import { createHost } from "../base/host.js";
 import { type OpenOptions, openRepository } from "../operations/repository.js";
 import type { Backend } from "../store/backends/backend.js";
+import { backendLedger } from "./backend-ledger.js";
 import type { CallOptions, Outcome, Pending, Store, StoreDefinition, TransactionStore } from "./definition.js";
-import { journalLedger } from "./journal.js";
 import { gitLedger } from "./ledger.js";
 import type { Meta } from "./meta.js";
 import { commitPuts, type Put, type Storage } from "./puts.js";
@@ -43,7 +43,7 @@ export async function openStores<const Definitions extends readonly StoreDefinit
   const definitions = options.stores;
   const twice = definitions.find(({ name }, index) => definitions.findIndex((other) => other.name === name) !== index);
   if (twice) throw new GtoError("usage", `Two stores are named ${twice.name}.`);
-  const storage = await openStorage(options).catch((error: unknown) => Promise.reject(toGtoError(error)));
+  const storage = await openStorage(options);
   return {
     stores: Object.fromEntries(definitions.map((definition) => [definition.name, createStore(storage, definition)])),
     transaction: (body: (stores: unknown) => unknown, call: CallOptions = {}) =>
@@ -54,7 +54,7 @@ export async function openStores<const Definitions extends readonly StoreDefinit
 async function openStorage(options: OpenStoresOptions<readonly StoreDefinition[]>): Promise<Storage> {
   const { backend, remote } = options;
   if (backend && options.repo === undefined)
-    return { ledger: journalLedger(backend, createHost(options)), shelf: backendShelf(backend) };
+    return { ledger: backendLedger(backend, createHost(options)), shelf: backendShelf(backend) };
   const repository = await openRepository(options);
   return {
     ledger: gitLedger(repository, remote),

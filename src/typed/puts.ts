@@ -9,7 +9,7 @@ import type { Version } from "../registry/version.js";
 import { ingestBytes, ingestIterable } from "../snapshot/ingest-stream.js";
 import { extensionOf } from "../snapshot/media-type.js";
 import { sha256 } from "../store/blob.js";
-import { buildTree } from "../store/manifest.js";
+import { addTree } from "../store/store-writer.js";
 import type { PutOptions, StoreDefinition } from "./definition.js";
 import type { Ledger } from "./ledger.js";
 import { type Meta, metaOf } from "./meta.js";
@@ -53,8 +53,7 @@ export async function commitPuts({ ledger, shelf }: Storage, puts: readonly Put[
         const { id, size } = await (Buffer.isBuffer(body)
           ? ingestBytes(writer, body)
           : ingestIterable(writer, body, task));
-        const tree = buildTree("file", [{ path: fileNameFor(contentType), kind: "file", size, id }]);
-        for (const blob of tree.rangeBlobs) await writer.add(blob);
+        const tree = await addTree(writer, "file", [{ path: fileNameFor(contentType), kind: "file", size, id }]);
         const annotation = { type: definition.type, inWorkTree: false };
         items.push({
           ...options,

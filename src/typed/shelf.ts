@@ -2,14 +2,13 @@ import type { Readable } from "node:stream";
 import { GtoError, hasCode } from "../base/errors.js";
 import type { Task } from "../base/task.js";
 import { openFile } from "../operations/cat.js";
-import { storeAccess } from "../operations/local-store.js";
 import type { Repository } from "../operations/repository.js";
 import { Session } from "../operations/session.js";
+import { storeAccess } from "../operations/store-access.js";
 import type { Version } from "../registry/version.js";
 import type { Backend } from "../store/backends/backend.js";
 import { Content } from "../store/content.js";
 import { streamOf } from "../store/file-stream.js";
-import { FORMAT_PATH, FORMAT_TEXT, REMOTE_MARK_PATH, REMOTE_MARK_TEXT } from "../store/layout.js";
 import { withLocalWriter } from "../store/local-writer.js";
 import { RemoteStore } from "../store/remote-store.js";
 import { StoreWriter } from "../store/store-writer.js";
@@ -34,10 +33,7 @@ export function backendShelf(backend: Backend): Shelf {
   return {
     async write({ signal }, twins, work) {
       const store = new RemoteStore(backend, { signal });
-      if (!(await store.exists())) {
-        await store.put(REMOTE_MARK_PATH, Buffer.from(REMOTE_MARK_TEXT));
-        await store.put(FORMAT_PATH, Buffer.from(FORMAT_TEXT));
-      }
+      if (!(await store.exists())) await store.establish();
       for (const digest of await twins()) await adoptIfSound(store, digest);
       return new StoreWriter(store).during(work);
     },

@@ -1,4 +1,5 @@
 import { execFileSync } from "node:child_process";
+import * as fs from "node:fs";
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { failure, newRepo, sandbox, treeOf } from "../support/sandbox.js";
@@ -61,4 +62,27 @@ test("tags are signed on request, and the signature is no part of the message", 
   repo.git("config", "user.signingkey", repo.path("../no-such-key"));
   expect((await failure(registry.assign({ name: "d", stage: "qa" }))).message).toContain("could not sign");
   expect(repo.tags()).toHaveLength(3);
+});
+
+test("the overview of a large registry follows every change to its tags, whatever becomes of its cache", async () => {
+  const repo = newRepo();
+  const head = repo.git("rev-parse", "HEAD");
+  const input = Array.from(
+    { length: 600 },
+    (_, n) => `tag m${n}@v1.0.0\nfrom ${head}\ntagger A <a@example.com> 1600000000 +0000\ndata 2\né\n`,
+  ).join("");
+  execFileSync("git", ["fast-import", "--quiet"], { cwd: repo.dir, env: repo.env, input });
+  const registry = await repo.open();
+  const first = await registry.overview();
+  const [cache] = fs.readdirSync(repo.path(".git/gto/cache")).map((name) => `.git/gto/cache/${name}`);
+  expect([Object.keys(first).length, await registry.overview()]).toEqual([600, first]);
+
+  repo.tag("m1#prod#1");
+  repo.git("tag", "--delete", "m2@v1.0.0");
+  const second = await registry.overview();
+  expect([second.m1.stage, second.m2, second.m3.stage]).toEqual([{ prod: "v1.0.0" }, undefined, { prod: null }]);
+  repo.git("tag", "--force", "m1#prod#1");
+  expect((await registry.overview()).m1.stage).toEqual({});
+  repo.write({ [cache]: repo.read(cache).replaceAll("v1.0.0", "v9.0.0") });
+  expect((await registry.overview()).m3.version).toBe("v1.0.0");
 });

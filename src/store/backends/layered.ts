@@ -1,3 +1,4 @@
+import { distinct } from "../../base/collections.js";
 import { GtoError } from "../../base/errors.js";
 import type { Backend } from "./backend.js";
 
@@ -9,7 +10,7 @@ export interface Layers {
 }
 
 export function layeredBackend({ read, write }: Layers): Backend {
-  const location = [...new Set([...read, ...write].map((layer) => layer.location))].join(" + ");
+  const location = distinct([...read, ...write].map((layer) => layer.location)).join(" + ");
   const down = new Set<Backend>();
   const writers = (): [Backend, ...Backend[]] => {
     const [first, ...rest] = write;

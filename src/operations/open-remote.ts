@@ -10,8 +10,8 @@ import { openBackend, schemeOf } from "../store/backends/open-backend.js";
 import { sha256 } from "../store/blob.js";
 import { RemoteCache } from "../store/remote-cache.js";
 import { RemoteStore } from "../store/remote-store.js";
-import { configuredPath } from "./local-store.js";
 import type { Session } from "./session.js";
+import { configuredPath } from "./store-access.js";
 
 /** A data remote, which may be layers of several. */
 export interface Remote {

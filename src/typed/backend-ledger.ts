@@ -20,13 +20,13 @@ import type { Ledger } from "./ledger.js";
 const MOST_RACES = 100;
 const READ_AHEAD = 16;
 
-const entryPath = (number: number): string => `journal/${String(number).padStart(10, "0")}`;
+const entryPath = (number: number): string => `ledger/${String(number).padStart(10, "0")}`;
 
 /**
  * Without Git, events are kept in the backend itself: one numbered file for each change, which holds what the tags
  * would. Whoever creates the next number first has made the change; the others plan again.
  */
-export function journalLedger(backend: Backend, host: Host): Ledger {
+export function backendLedger(backend: Backend, host: Host): Ledger {
   const artifacts = new Map<string, Artifact>();
   const ids: string[] = [];
   const stateOf = (name: string): Artifact => artifacts.get(name) ?? new Artifact(name);
@@ -41,7 +41,7 @@ export function journalLedger(backend: Backend, host: Host): Ledger {
 
   async function catchUp({ signal }: Task): Promise<void> {
     signal?.throwIfAborted();
-    const entries: Entry[] = [];
+    const entries: LedgerEntry[] = [];
     for (let width = 1, more = true; more; width = Math.min(READ_AHEAD, width * 2)) {
       const paths = Array.from({ length: width }, (_, ahead) => entryPath(ids.length + entries.length + ahead + 1));
       for (const [position, bytes] of (
@@ -114,15 +114,15 @@ export function journalLedger(backend: Backend, host: Host): Ledger {
   };
 }
 
-interface Entry {
+interface LedgerEntry {
   readonly id: string;
   readonly events: readonly TagEvent[];
 }
 
-function parseEntry(location: string, bytes: Buffer): Entry {
+function parseEntry(location: string, bytes: Buffer): LedgerEntry {
   const sound = bytes.toString("latin1", 0, 64) === sha256(bytes.subarray(65));
   const entry = sound ? parseJson(bytes.toString("utf8", 65)) : undefined;
-  if (!isRecord(entry)) throw new GtoError("damaged", `The journal entry ${location} is damaged.`);
+  if (!isRecord(entry)) throw new GtoError("damaged", `The ledger entry ${location} is damaged.`);
   if (entry.format !== 1)
     throw new GtoError("unsupported_format", `${location} has a newer format than this gto-ts reads.`, {
       hint: "Upgrade gto-ts.",
