@@ -23,13 +23,14 @@ function jsonSchema(title: string, schema: z.ZodMiniType): string {
     io: "input",
     unrepresentable: "any",
     override({ zodSchema, jsonSchema: node }) {
+      delete node.propertyNames;
       const form = JSON_FORMS.get(zodSchema);
       if (form) for (const key of Object.keys(node)) delete node[key];
       // Whatever YAML takes a scalar for, it is read as the text that was typed.
       Object.assign(node, form ?? (node.type === "string" && !node.enum ? SCALAR : {}));
     },
   });
-  return `${JSON.stringify({ ...generated, title, type: ["object", "null"], propertyNames: undefined, patternProperties: { "^(_|\\.[^:]*$)": {} } }, null, 2)}\n`;
+  return `${JSON.stringify({ ...generated, title, type: ["object", "null"], patternProperties: { "^(_|\\.[^:]*$)": {} } }, null, 2)}\n`;
 }
 
 async function cliReference(): Promise<string> {
