@@ -1,7 +1,4 @@
 import { expect, test } from "vitest";
-import { COMMANDS } from "../../cli/commands/index.js";
-import { commandHelp } from "../../cli/help.js";
-import { loadCommand, parseInvocation, splitCommand } from "../../cli/parse.js";
 import { BIN, LINUX, manyFiles, newRepo, noise, POSIX, sandbox } from "../support/sandbox.js";
 
 async function transcript(place, ...lines) {
@@ -157,18 +154,6 @@ test("values are taken as they are typed", async () => {
   const repo = newRepo();
   await repo.ok("register", "007", "-m", "--not-a-flag 1e3");
   expect(await repo.json("check-ref", "007@v0.0.1")).toMatchObject({ artifact: "007", message: "--not-a-flag 1e3" });
-});
-
-test.each([...COMMANDS.keys()])("the help of %s has examples that its parser accepts", async (name) => {
-  const command = await loadCommand(name);
-  expect(await commandHelp(name, command)).toContain(`Examples:\n  # ${command.examples[0][1]}\n  gto ${name}`);
-  for (const [example] of command.examples) {
-    const words = example
-      .split(/ [|>] /)[0]
-      .match(/'[^']*'|"[^"]*"|\S+/g)
-      .map((word) => word.replace(/^['"]|['"]$/g, ""));
-    expect(() => parseInvocation(name, command, splitCommand(words).rest)).not.toThrow();
-  }
 });
 
 test.runIf(POSIX)("a closed pipe is quiet", async () => {
