@@ -1,7 +1,7 @@
 // Usage: tsx scripts/check-install.ts [WAY...]. Installs the package outside the checkout, as users do, and uses it.
 // It needs npm's registry or cache, so it is no part of `npm test`.
 import assert from "node:assert/strict";
-import { execSync } from "node:child_process";
+import { execSync, spawnSync } from "node:child_process";
 import { cpSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { delimiter, join, resolve } from "node:path";
@@ -54,7 +54,10 @@ function check(way: string): void {
     ([name]) => !/^npm_(package|lifecycle|config_local_prefix)/.test(name),
   );
   const env = { ...Object.fromEntries(inherited), PATH: [...places, process.env.PATH].join(delimiter) };
-  const sh = (command: string): string => execSync(command, { cwd, env, encoding: "utf8", stdio: "pipe" }).trim();
+  const sh = (command: string): string => {
+    const { status, stdout, stderr } = spawnSync(command, { cwd, env, shell: true, encoding: "utf8" });
+    return status === 0 ? stdout.trim() : assert.fail(`${command}\n${stdout}${stderr}`);
+  };
 
   writeFileSync(join(cwd, "package.json"), '{"private": true, "type": "module"}');
   sh(WAYS[way] ?? assert.fail(`A way is one of: ${Object.keys(WAYS).join(", ")}.`));

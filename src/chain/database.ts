@@ -7,7 +7,10 @@ import { sweepAbandoned, temporaryName } from "../base/owner.js";
 import type { Task } from "../base/task.js";
 import type { Column } from "../registry/trailers.js";
 
+// DuckDB is optional, so whatever names its types is kept out of the published declarations.
+
 export interface TypedColumn extends Column {
+  /** @internal */
   readonly duckType: DuckDBType;
 }
 
@@ -16,6 +19,7 @@ export class Database {
   #serial = 0;
   #frugal = false;
 
+  /** @internal */
   constructor(
     private readonly connection: DuckDBConnection,
     readonly scratch: string,
@@ -122,6 +126,7 @@ export async function withDatabase<T>(home: string, task: Task, work: (database:
   }
 }
 
+/** @internal */
 export async function loadDuckDb(): Promise<typeof import("@duckdb/node-api")> {
   try {
     return await import("@duckdb/node-api");

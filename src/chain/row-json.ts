@@ -8,6 +8,7 @@ export type Row = Record<string, unknown>;
 export type Revival =
   "date" | "bytes" | { readonly items: Revival } | { readonly fields: readonly (readonly [string, Revival])[] };
 
+/** @internal */
 export function revivalOf(columns: readonly { name: string; duckType: DuckDBType }[]): Revival {
   return {
     fields: columns.flatMap(({ name, duckType }) => {
