@@ -5,7 +5,7 @@ import type { Command, Flag, Flags } from "./command.js";
 import { ALIASES, COMMANDS, HIDDEN } from "./commands/index.js";
 import { GLOBAL_FLAGS } from "./flags.js";
 
-export type Values = Record<string, string | number | boolean | string[] | undefined>;
+type Values = Record<string, string | number | boolean | string[] | undefined>;
 
 /** Takes the command's name out of the words. Global flags may come before it. */
 export function splitCommand(words: readonly string[]): { name: string | undefined; rest: string[] } {
@@ -20,12 +20,24 @@ export function splitCommand(words: readonly string[]): { name: string | undefin
   return { name: ALIASES.get(name) ?? name, rest: words.toSpliced(at, length) };
 }
 
+/** What Git and DVC call our commands. */
+const ELSEWHERE = new Map([
+  ["add", "snapshot"],
+  ["commit", "snapshot"],
+  ["checkout", "get"],
+  ["fetch", "pull"],
+  ["list", "show"],
+  ["log", "history"],
+  ["repro", "run"],
+  ["version", "--version"],
+]);
+
 export async function loadCommand(name: string): Promise<Command> {
   const load = COMMANDS.get(name) ?? HIDDEN.get(name);
   if (load) return (await load()).default;
-  throw new GtoError("usage", `'${name}' is not a gto command.`, {
-    hint: `${didYouMean(name, [...COMMANDS.keys(), ...ALIASES.keys()])}See 'gto --help'.`,
-  });
+  const ours = ELSEWHERE.get(name);
+  const suggestion = ours ? `Did you mean '${ours}'? ` : didYouMean(name, [...COMMANDS.keys(), ...ALIASES.keys()]);
+  throw new GtoError("usage", `'${name}' is not a gto command.`, { hint: `${suggestion}See 'gto --help'.` });
 }
 
 function toOption({ type, alias, describe, choices, required }: Flag): Options {
@@ -63,6 +75,7 @@ export function parseInvocation(
 ): { args: string[]; flags: Values } {
   const wrong = (message: string, suggestion = ""): GtoError =>
     new GtoError("usage", message, { hint: `${suggestion}See 'gto ${name} --help'.` });
+  const example = `For example: gto ${command.examples[0]?.[0]}\n`;
   const known: Flags = { ...command.flags, ...GLOBAL_FLAGS };
   const {
     _: positionals,
@@ -83,6 +96,8 @@ export function parseInvocation(
       `gto ${name} has no flag ${dashed(unknown)}.`,
       didYouMean(dashed(unknown), names.filter((flag) => flag.length > 1).map(dashed)),
     );
+  const absent = Object.keys(known).find((flag) => known[flag]?.required && given[flag] === undefined);
+  if (absent) throw wrong(`${dashed(absent)} is required.`, example);
   const flags: Values = {};
   for (const [flag, spec] of Object.entries(known)) flags[flag] = readValue(flag, spec, given[flag], wrong);
   for (const group of command.exclusive ?? []) {
@@ -95,7 +110,7 @@ export function parseInvocation(
   if (missing)
     throw wrong(
       `gto ${name} needs a ${missing}.`,
-      missing === "SPEC" ? "Quote a spec that has a '#', as in 'model#prod'. " : "",
+      missing === "SPEC" ? "Quote a spec that has a '#', as in 'model#prod'. " : example,
     );
   if (args.length > slots.length && !slots.at(-1)?.endsWith("...")) {
     throw wrong(`gto ${name} takes ${command.usage || "no arguments"}, so '${args[slots.length]}' is one too many.`);
@@ -109,7 +124,6 @@ function readValue(
   raw: unknown,
   wrong: (message: string, suggestion?: string) => GtoError,
 ): Values[string] {
-  if (raw === undefined && flag.required) throw wrong(`${dashed(name)} is required.`);
   if (raw === undefined) return undefined;
   const all = [raw].flat();
   if (flag.type === "boolean") return all.at(-1) === true;

@@ -64,7 +64,13 @@ export function sniffDialect(head: string, likely: string): Dialect {
     (cells.length < width
       ? cells.filter(Boolean).length < Math.max(2, width - 1)
       : cells.slice(1).every((cell) => cell === ""));
-  const found = lines.findIndex((line) => !isTitle(line));
+  // Headings that span several columns leave gaps, and have the real header between them and the numbers.
+  const isSpanning = ({ cells }: Line, at: number): boolean =>
+    cells.slice(1).filter((cell) => cell === "").length >= 2 &&
+    !cells.some(isNumber) &&
+    lines[at + 1]?.cells.every((cell) => cell !== "" && !isNumber(cell)) === true &&
+    lines[at + 2]?.cells.some(isNumber) === true;
+  const found = lines.findIndex((line, at) => !isTitle(line) && !isSpanning(line, at));
   // What looks like a title is the header after all if numbers follow it at once.
   const first =
     found > 0 &&
@@ -74,12 +80,19 @@ export function sniffDialect(head: string, likely: string): Dialect {
       ? found - 1
       : Math.max(0, found);
   const values = lines.slice(first + 1).flatMap(({ cells }) => cells);
-  const decimalComma =
-    delimiter !== "," &&
-    values.some((cell) => /^-?\d+,\d+$/.test(cell)) &&
-    !values.some((cell) => /^-?\d+\.\d+$/.test(cell));
+  const decimalComma = delimiter !== "," && hasDecimalCommas(values, delimiter);
   const preamble = announcement.length + (lines[first]?.start ?? 0);
   const mixedEnds = new Set(text.replace(/"(?:[^"]|"")*"/g, "").match(/\r\n?|\n/g)).size > 1;
   const tidy = preamble === 0 && !mixedEnds && all.every((line) => !isBlank(line) || line.cells.length === width);
   return { delimiter, preamble, width, header: !lines[first]?.cells.every(isNumber), decimalComma, tidy };
+}
+
+/** `1,200` and `1.200` could each be either thing, so other cells must settle it. What they leave open stays text. */
+function hasDecimalCommas(values: readonly string[], delimiter: string): boolean {
+  const commas = values.filter((cell) => /^-?[\d.]+,\d+$/.test(cell));
+  const points = values.filter((cell) => /^-?\d+\.\d+$/.test(cell));
+  const mayBeThousands = (cell: string): boolean => /^-?[1-9]\d{0,2}[.,]\d{3}$/.test(cell);
+  if (commas.length === 0 || !points.every(mayBeThousands)) return false;
+  // A spreadsheet separates with semicolons where the comma is its decimal mark.
+  return !commas.every(mayBeThousands) || delimiter === ";";
 }

@@ -27,6 +27,8 @@ export function bindValues(sql: string, values: readonly unknown[]): string {
   throw new GtoError("usage", `The SQL has ${used} question marks, and ${values.length} values were given: ${sql}`);
 }
 
+const BARE_SPEC = /^\w[\w/:-]*[@#][\w^~][^\s),;]*/;
+
 /** A user's query as something to select from. */
 export function subquery(sql: string): string {
   const tokens = [...sql.matchAll(TOKEN)].filter(([token]) => !isComment(token));
@@ -34,6 +36,14 @@ export function subquery(sql: string): string {
   const last = tokens.at(-1);
   if (!last || tokens.some(([token]) => token === ";"))
     throw new GtoError("usage", 'Give exactly one query, such as: select * from "weather#prod"');
+  const [spec] = tokens.flatMap(({ index }, at) =>
+    /^(from|join)$/i.test(tokens[at - 1]?.[0] ?? "") ? (BARE_SPEC.exec(sql.slice(index)) ?? []) : [],
+  );
+  if (spec) {
+    throw new GtoError("query_failed", `In SQL, ${spec} needs double quotes.`, {
+      hint: `Put single quotes around the whole query, so that the shell keeps them: 'select * from "${spec}"'`,
+    });
+  }
   return `(\n${sql.slice(0, last.index + last[0].length)}\n)`;
 }
 

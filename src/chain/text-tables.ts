@@ -84,7 +84,7 @@ async function* rewritten(
         "query_failed",
         `${name} is not UTF-8 or UTF-16 text, at line ${at}. It may be in a Windows code page.`,
         {
-          hint: "Save it as 'CSV UTF-8', or convert it: iconv -f windows-1252 -t utf-8",
+          hint: "Save it as UTF-8, or convert it: iconv -f windows-1252 -t utf-8",
         },
       );
     }

@@ -54,7 +54,10 @@ export class YamlFile {
     if (error) {
       const line = source.split("\n")[this.#lines.linePos(error.pos[0]).line - 1]?.trim().slice(0, 80);
       const reason = error.code === "MULTIPLE_DOCS" ? "A second '---' document starts here" : error.message;
-      throw this.#errorAt(error.pos[0], [], `${reason}${line ? `, at: ${line}` : ""}`);
+      const hint = line?.includes("\u00A0")
+        ? "That line has a no-break space, as text from a web page may."
+        : undefined;
+      throw this.#errorAt(error.pos[0], [], `${reason}${line ? `, at: ${line}` : ""}`, hint);
     }
     ({ typed: this.typed, text: this.text } = this.#read(this.#document.contents, []));
   }

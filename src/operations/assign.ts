@@ -1,4 +1,5 @@
 import { GtoError } from "../base/errors.js";
+import { didYouMean } from "../base/wording.js";
 import { assertWord } from "../registry/names.js";
 import { namedVersion, targetAtCommit, targetOf } from "../registry/plan-assign.js";
 import { applyChange, type Change, type ChangeOptions } from "./change.js";
@@ -31,6 +32,16 @@ export async function assign(session: Session, options: AssignOptions): Promise<
     : await (ref === undefined ? session.git.resolveCommit("HEAD") : session.requireCommit(ref));
   return applyChange(session, [name], options, async (planning) => {
     const draft = await planning.draft(name);
+    if (!byVersion && draft.artifact.events.length === 0) {
+      // As in GTO, a new name is registered on the way. It may be a slip, though.
+      const suggestion = didYouMean(
+        name,
+        [...(await session.taggedNames())].filter((other) => other !== name),
+      );
+      if (suggestion && !commit) await session.existingArtifact(name);
+      if (suggestion)
+        draft.warnings.push(`${name} is a new artifact. ${suggestion}'gto deprecate ${name} --delete' takes it back.`);
+    }
     const target = byVersion
       ? targetOf(namedVersion(await session.existingArtifact(name), version))
       : targetAtCommit(draft, commit, options);

@@ -49,6 +49,12 @@ export async function deprecate(session: Session, options: DeprecateOptions): Pr
 
 /** Withdrawing takes no `latest` and no range, which could name something else than the user had in mind. */
 function exactVersion(artifact: Artifact, text: string): Version {
+  const holder = artifact.holder(text);
+  if (holder) {
+    throw new GtoError("invalid_version", `'${text}' is a stage, and its version comes first.`, {
+      hint: `To empty the stage: gto deprecate ${artifact.name} ${holder.name} ${text}`,
+    });
+  }
   const commits = /^[0-9a-f]{7,}$/.test(text)
     ? [...artifact.versions.values()].filter(({ name }) => name.startsWith(text))
     : [];

@@ -86,9 +86,17 @@ export async function query(session: Session, options: QueryOptions): Promise<Qu
           ? /Table with name (.+) does not exist|No files found that match the pattern "(.*[@#].*)"/.exec(error.message)
           : null;
         const name = missing?.[1] ?? missing?.[2];
-        if (!name || named.has(name) || artifactProblem(tableSource(name).from.split(/[@#]/)[0] ?? "")) throw error;
+        if (!name || named.has(name) || artifactProblem(tableSource(name).from.split(/[@#]/)[0] ?? ""))
+          throw inOwnLines(error);
         await define(name, tableSource(name));
       }
     }
   });
+}
+
+/** DuckDB counts the line that `subquery` puts above the user's first. */
+function inOwnLines(error: unknown): unknown {
+  if (!hasCode(error, "query_failed")) return error;
+  const message = error.message.replace(/^LINE (\d+):/m, (whole, line) => `LINE ${line - 1}:`.padEnd(whole.length));
+  return new GtoError(error.code, message, { hint: error.hint, cause: error.cause });
 }

@@ -112,11 +112,16 @@ export class Session implements Task {
     return this.repository.artifacts.get(name);
   }
 
+  /** Every name that a tag has, sound or not. No tag is read. */
+  async taggedNames(): Promise<Set<string>> {
+    return new Set((await this.git.listTags()).flatMap((ref) => parseTagName(ref.name)?.artifact ?? []));
+  }
+
   /** Like `artifact`, but one without events is an error that says what exists. */
   async existingArtifact(name: string): Promise<Artifact> {
     const artifact = await this.artifact(name);
     if (artifact.events.length > 0) return artifact;
-    const names = new Set((await this.git.listTags()).flatMap((ref) => parseTagName(ref.name)?.artifact ?? []));
+    const names = await this.taggedNames();
     names.delete(name);
     let hint = `${didYouMean(name, names)}Artifacts here: ${listed([...names].sort())}.`;
     if (names.size === 0)

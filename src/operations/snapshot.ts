@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { sum } from "../base/collections.js";
 import { GtoError, must } from "../base/errors.js";
@@ -7,7 +8,7 @@ import { assertAllowed } from "../config/settings.js";
 import { readIdentity } from "../git/identity.js";
 import { ignorePath, needsIgnoring } from "../git/work-tree.js";
 import { Draft } from "../registry/draft.js";
-import { assertWord } from "../registry/names.js";
+import { artifactProblem, assertWord } from "../registry/names.js";
 import { nextVersion } from "../registry/plan-register.js";
 import type { Column, Facts } from "../registry/trailers.js";
 import { asVersion } from "../registry/versions.js";
@@ -99,6 +100,11 @@ export async function snapshot(session: Session, options: SnapshotOptions): Prom
 /** Finds every mistake that it can before the data is read, which may take hours. */
 async function check(session: Session, options: SnapshotOptions): Promise<{ location: string; facts: Facts }> {
   const { name, type, stage } = options;
+  if (name && artifactProblem(name) && existsSync(resolve(session.host.cwd, name))) {
+    throw new GtoError("invalid_name", `'${name}' is a path, and the artifact's name comes first.`, {
+      hint: `Write: gto snapshot NAME ${shellQuote(name)}`,
+    });
+  }
   assertWord("name", name);
   if (type !== undefined) assertAllowed(await session.settings(), "type", type);
   if (stage !== undefined) await assertPromotion(session, { ...options, stage });

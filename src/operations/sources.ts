@@ -4,7 +4,6 @@ import { GtoError, must } from "../base/errors.js";
 import type { FileSet } from "../chain/file-set.js";
 import type { Source } from "../chain/plan.js";
 import { tableNames } from "../chain/sql-text.js";
-import { parseTagName } from "../registry/tag-name.js";
 import { writeInOrder } from "../snapshot/write-files.js";
 import type { Entry } from "../store/entry.js";
 import { asParent, readableVersion } from "./find-version.js";
@@ -28,7 +27,7 @@ export class Sources {
     root: string,
     options: { remote?: string; planned?: readonly string[] },
   ): Promise<Sources> {
-    const tagged = (await session.git.listTags()).flatMap(({ name }) => parseTagName(name)?.artifact ?? []);
+    const tagged = await session.taggedNames();
     return new Sources(session, root, new Set([...tagged, ...(options.planned ?? [])]), options.remote);
   }
 

@@ -1,5 +1,5 @@
 import { GtoError } from "../base/errors.js";
-import { shellQuote } from "../base/wording.js";
+import { didYouMean, shellQuote } from "../base/wording.js";
 import type { Draft, PlannedTag, TagStyle } from "./draft.js";
 import { addRegistration, hasData, nextVersion } from "./plan-register.js";
 import type { Artifact } from "./resolver.js";
@@ -99,6 +99,13 @@ export function planAssign(
   if (target.existing?.active === false) {
     draft.warnings.push(`${label} is deregistered, so it holds no stage until it is registered again.`);
   }
+  const suggestion = artifact.events.some((event) => event.stage === stage)
+    ? ""
+    : didYouMean(stage, artifact.heldStages());
+  if (suggestion)
+    draft.warnings.push(
+      `${stage} is a new stage of ${artifact.name}. ${suggestion}A list of 'stages' in .gto catches slips.`,
+    );
   const message = `Assign ${stage} to ${artifact.name} ${target.name}`;
   return draft.add({ kind: "assignment", stage, commit: target.commit, message, facts }, options);
 }

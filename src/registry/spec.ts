@@ -20,6 +20,12 @@ export function parseSpec(text: string): Spec {
   const cut = text.search(/[@#]/);
   // A tag writes `dir:name` as `dir=name`, and what `resolve` prints must be usable as a spec.
   const name = (cut < 0 ? text : text.slice(0, cut)).replace("=", ":");
+  const misplaced = asVersion(text[cut] === "#" ? text.slice(cut + 1) : text);
+  if (misplaced) {
+    throw new GtoError("invalid_name", `'${text}' is not a spec: a version follows a name and an '@'.`, {
+      hint: `Write ${cut > 0 ? name : "NAME"}@${misplaced}.`,
+    });
+  }
   assertWord("name", name);
   if (cut < 0) return { name, text, by: "name" };
   const rest = text.slice(cut + 1);

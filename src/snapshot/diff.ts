@@ -23,7 +23,7 @@ export async function diffListings(before: Listing, after: Listing): Promise<Ent
 }
 
 /** Both lists are sorted by path. */
-export function diffEntries(before: readonly Entry[], after: readonly Entry[]): EntryChanges {
+function diffEntries(before: readonly Entry[], after: readonly Entry[]): EntryChanges {
   const changes: EntryChanges = { added: [], removed: [], modified: [] };
   for (let left = 0, right = 0; left < before.length || right < after.length; ) {
     const [old, next] = [before[left], after[right]];

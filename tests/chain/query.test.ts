@@ -153,3 +153,14 @@ test("diff by key gives rows and schema changes", async () => {
   expect(await repo.ok("diff", "t@v0.0.1", "t", "--key", "id")).toContain('changed  {"id":2} age: null -> 41.5');
   expect((await failure(registry.diffRows({ from: "t", to: "t", key: ["new"] }))).message).toContain("not unique");
 });
+
+test.each([
+  ["t.csv", "a;b\n8,6;1.200\n", [{ a: 8.6, b: "1.200" }]],
+  ["t.tsv", "a\tb\nx\t1,200\n", [{ a: "x", b: "1,200" }]],
+  ["t.tsv", "a\tb\n0,125\t1,200\n", [{ a: 0.125, b: 1.2 }]],
+  ["t.csv", "Place,,Values,\ncity,land,low,high\nLyon,FR,1,2\n", [{ city: "Lyon", land: "FR", low: 1, high: 2 }]],
+])("separators of thousands and headings over columns are not misread: %s %j", async (path, text, rows) => {
+  const registry = await newRepo({ [path]: text }).open();
+  await registry.snapshot({ name: "t", path });
+  expect((await registry.query({ sql: "from t" })).rows).toEqual(rows);
+});

@@ -87,7 +87,8 @@ test("the usual mistakes name the cause and the next step, and change nothing", 
     [2]
     $ gto assign m
     ! error[usage]: --stage is required.
-    ! hint: See 'gto assign --help'.
+    ! hint: For example: gto assign churn --version v1.2.0 --stage prod --push
+    ! See 'gto assign --help'.
     [2]
     $ gto get
     ! error[usage]: gto get needs a SPEC.
@@ -176,4 +177,24 @@ test.runIf(LINUX)("progress shows on a terminal and not in a pipe", async () => 
     .spawn("script", ["-qec", `"${process.execPath}" "${BIN}" snapshot big big.bin`, "/dev/null"]).done;
   expect(stdout).toMatch(/Storing \[[#-]+\] .* of 64.0 MiB, .*\/s, \d+s left/);
   expect((await repo.gto("get", "big", "-o", "copy.bin")).stderr).toBe("");
+});
+
+test("the usual slips get their cause and the next step", async () => {
+  const repo = newRepo().write({ "data/a.csv": "id\n1\n" });
+  await repo.ok("snapshot", "weather", "data/", "--stage", "prod");
+  const slips = [
+    [["checkout", "weather"], 2, "Did you mean 'get'?"],
+    [["assign", "weather", "prod"], 2, "For example: gto assign"],
+    [["snapshot", "data/"], 1, "gto snapshot NAME data/"],
+    [["get", "weather#v0.0.1"], 1, "Write weather@v0.0.1"],
+    [["diff", "weather", "0.0.1"], 1, "Write NAME@v0.0.1"],
+    [["deprecate", "weather", "prod"], 1, "gto deprecate weather v0.0.1 prod"],
+    [["query", "select * from weather#prod"], 1, `from "weather#prod"`],
+    [["query", "select idd from weather"], 1, "LINE 1: select idd"],
+    [["assign", "wether", "--stage", "prod", "--dry-run"], 0, "Did you mean 'weather'?"],
+    [["assign", "weather", "--stage", "prd", "--dry-run"], 0, "Did you mean 'prod'?"],
+  ];
+  for (const [args, status, advice] of slips)
+    expect(await repo.gto(...args), args.join(" ")).toMatchObject({ status, stderr: expect.stringContaining(advice) });
+  expect(repo.tags()).toEqual(["weather#prod#1", "weather@v0.0.1"]);
 });

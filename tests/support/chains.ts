@@ -4,7 +4,7 @@ import { readFileSync } from "node:fs";
  * A worker that logs each row that it is given, and does what the file's text says: fail, crash, hang and so on.
  * Those faults happen only while a file named `faulty` exists, and `kill` takes the whole run down.
  */
-export const WORKER = `
+const WORKER = `
 import { appendFileSync, existsSync, readFileSync, rmSync } from "node:fs";
 import { createInterface } from "node:readline";
 import { factor } from "./helper.mjs";

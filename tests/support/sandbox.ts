@@ -74,7 +74,7 @@ export async function newTeam({ url = "", env = {}, ...settings } = {}) {
   return { box, origin, alice, bucket, clone: (name = "bob", ...flags) => box.clone(origin, name, ...flags) };
 }
 
-export class Place {
+class Place {
   warnings = [];
 
   constructor(

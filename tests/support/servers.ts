@@ -21,7 +21,7 @@ export interface Cloud extends Server {
 
 const require = createRequire(import.meta.url);
 
-export async function listen(handler: RequestListener): Promise<Server> {
+async function listen(handler: RequestListener): Promise<Server> {
   const server = createServer(handler).listen(0, "127.0.0.1");
   await once(server, "listening");
   return {
