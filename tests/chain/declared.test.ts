@@ -2,7 +2,7 @@ import * as fs from "node:fs";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { remoteBackend } from "../../src/stores.js";
 import { declare, EXEC, takeCalls, workerFiles } from "../support/chains.js";
-import { failure, newRepo, newTeam, ROOT, sandbox } from "../support/sandbox.js";
+import { failure, installed, newRepo, newTeam, ROOT, sandbox } from "../support/sandbox.js";
 import { startAzurite, startS3rver } from "../support/servers.js";
 
 async function withChain(files, chain = {}, repo = newRepo()) {
@@ -217,7 +217,7 @@ test.each([
   expect((await registry.query({ sql: "from rows" })).rows).toEqual([{ n: 7 }]);
 });
 
-test("this repository's examples run, one in Python and one in TypeScript", async () => {
+test.runIf(installed("python3"))("this repository's examples run, one in Python and one in TypeScript", async () => {
   const repo = newRepo();
   for (const path of ["examples", "artifacts.yaml", ".gto"])
     fs.cpSync(`${ROOT}/${path}`, repo.path(path), { recursive: true });

@@ -1,7 +1,7 @@
 import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { failure, newRepo, newTeam } from "../support/sandbox.js";
+import { failure, installed, newRepo, newTeam } from "../support/sandbox.js";
 
 const POLICY = `policy:
   prod:
@@ -49,26 +49,29 @@ test("a hand-made tag on an old commit is held to the default branch's rules", a
   });
 });
 
-test("signed: only a key that git verify-tag accepts will do, and no override excuses it in CI", async () => {
-  const repo = newRepo({ "gto.yaml": "policy:\n  prod: {signed: true}\n" });
-  const [trusted, unknown] = ["../trusted", "../unknown"].map((name) => repo.path(name));
-  for (const key of [trusted, unknown]) execFileSync("ssh-keygen", ["-q", "-t", "ed25519", "-N", "", "-f", key]);
-  repo.write({ "../signers": `author@example.com ${readFileSync(`${trusted}.pub`)}` });
-  for (const setting of [
-    ["gpg.format", "ssh"],
-    ["user.signingkey", unknown],
-    ["gpg.ssh.allowedSignersFile", repo.path("../signers")],
-  ])
-    repo.git("config", ...setting);
-  const registry = await repo.open();
-  expect((await failure(registry.assign({ name: "m", stage: "prod" }))).message).toContain("would not be signed");
-  expect((await failure(registry.assign({ name: "m", stage: "prod", sign: true }))).message).toContain(
-    "verify-tag does not accept",
-  );
-  expect(repo.tags()).toEqual([]);
-  repo.git("config", "user.signingkey", trusted);
-  await registry.assign({ name: "m", stage: "prod", sign: true });
-  expect((await registry.checkRef({ ref: "m#prod#1", enforce: true })).version).toBe("v0.0.1");
-  await registry.assign({ name: "m", stage: "prod", force: true, override: "no key at hand" });
-  expect((await failure(registry.checkRef({ ref: "m#prod#2", enforce: true }))).code).toBe("policy_violation");
-});
+test.runIf(installed("ssh-keygen"))(
+  "signed: only a key that git verify-tag accepts will do, and no override excuses it in CI",
+  async () => {
+    const repo = newRepo({ "gto.yaml": "policy:\n  prod: {signed: true}\n" });
+    const [trusted, unknown] = ["../trusted", "../unknown"].map((name) => repo.path(name));
+    for (const key of [trusted, unknown]) execFileSync("ssh-keygen", ["-q", "-t", "ed25519", "-N", "", "-f", key]);
+    repo.write({ "../signers": `author@example.com ${readFileSync(`${trusted}.pub`)}` });
+    for (const setting of [
+      ["gpg.format", "ssh"],
+      ["user.signingkey", unknown],
+      ["gpg.ssh.allowedSignersFile", repo.path("../signers")],
+    ])
+      repo.git("config", ...setting);
+    const registry = await repo.open();
+    expect((await failure(registry.assign({ name: "m", stage: "prod" }))).message).toContain("would not be signed");
+    expect((await failure(registry.assign({ name: "m", stage: "prod", sign: true }))).message).toContain(
+      "verify-tag does not accept",
+    );
+    expect(repo.tags()).toEqual([]);
+    repo.git("config", "user.signingkey", trusted);
+    await registry.assign({ name: "m", stage: "prod", sign: true });
+    expect((await registry.checkRef({ ref: "m#prod#1", enforce: true })).version).toBe("v0.0.1");
+    await registry.assign({ name: "m", stage: "prod", force: true, override: "no key at hand" });
+    expect((await failure(registry.checkRef({ ref: "m#prod#2", enforce: true }))).code).toBe("policy_violation");
+  },
+);

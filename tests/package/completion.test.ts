@@ -1,10 +1,7 @@
-import { spawnSync } from "node:child_process";
 import * as fs from "node:fs";
 import { delimiter } from "node:path";
 import { expect, test } from "vitest";
-import { BIN, newRepo, POSIX, sandbox } from "../support/sandbox.js";
-
-const has = (shell) => POSIX && spawnSync(shell, ["-c", "true"]).status === 0;
+import { BIN, installed, newRepo, POSIX, sandbox } from "../support/sandbox.js";
 
 async function registry() {
   const repo = newRepo({ "gto.yaml": "remotes: {backup: ../bucket}" });
@@ -34,19 +31,19 @@ test("it offers commands, flags, artifacts, versions, stages and remotes", async
   expect(await sandbox().place("nowhere").ok("--complete", "gto sna")).toBe("snapshot");
 });
 
-test.skipIf(!has("bash"))("in bash, which replaces only what follows an @", async () => {
+test.runIf(installed("bash"))("in bash, which replaces only what follows an @", async () => {
   const script = `eval "$(gto completion bash)"; COMP_LINE="gto get churn@v" COMP_WORDS=(gto get churn @ v) COMP_CWORD=4
     _gto gto @v; echo "\${COMPREPLY[*]}"`;
   expect((await (await registry()).spawn("bash", ["-c", script]).done).stdout).toBe("@v1.0.0\n");
 });
 
-test.skipIf(!has("zsh"))("in zsh", async () => {
+test.runIf(installed("zsh"))("in zsh", async () => {
   const script = `compdef() {}; compadd() { echo $@ }; eval "$(gto completion zsh)"
     words=(gto rollback churn --stage s) CURRENT=5 PREFIX=s; _gto`;
   expect((await (await registry()).spawn("zsh", ["-fc", script]).done).stdout).toBe("-- staging\n");
 });
 
-test.skipIf(!has("fish"))("in fish", async () => {
+test.runIf(installed("fish"))("in fish", async () => {
   const script = "gto completion fish | source; complete --do-complete 'gto resolve wea'";
   expect((await (await registry()).spawn("fish", ["--no-config", "-c", script]).done).stdout).toBe("weather\n");
 });

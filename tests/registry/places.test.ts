@@ -2,7 +2,7 @@ import { execFileSync } from "node:child_process";
 import * as fs from "node:fs";
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { failure, newRepo, sandbox, treeOf } from "../support/sandbox.js";
+import { failure, installed, newRepo, sandbox, treeOf } from "../support/sandbox.js";
 
 test.each(["sha1", "sha256"])("the same answers from everywhere in a %s repository", async (format) => {
   const box = sandbox();
@@ -39,30 +39,33 @@ test("a tag of a tag belongs to the commit behind it", async () => {
   expect((await (await repo.open()).resolve({ spec: "m#prod" })).version).toBe("v1.0.0");
 });
 
-test("tags are signed on request, and the signature is no part of the message", async () => {
-  const repo = newRepo().write({ "data/a": "a" });
-  const key = repo.path("../key");
-  execFileSync("ssh-keygen", ["-q", "-t", "ed25519", "-N", "", "-f", key]);
-  repo.write({ "../signers": `author@example.com ${readFileSync(`${key}.pub`)}` });
-  for (const setting of [
-    ["gpg.format", "ssh"],
-    ["user.signingkey", key],
-    ["gpg.ssh.allowedSignersFile", repo.path("../signers")],
-  ])
-    repo.git("config", ...setting);
-  const registry = await repo.open();
-  await registry.snapshot({ name: "d", path: "data", message: "# first\n\ncut", stage: "dev", sign: true });
-  repo.git("config", "tag.gpgSign", "true");
-  await registry.assign({ name: "d", stage: "prod" });
-  repo.git("verify-tag", ...repo.tags());
-  const fresh = await repo.open();
-  expect((await fresh.checkRef({ ref: "d@v0.0.1" })).message).toBe("# first\n\ncut");
-  expect((await fresh.resolve({ spec: "d#prod" })).files).toBe(1);
+test.runIf(installed("ssh-keygen"))(
+  "tags are signed on request, and the signature is no part of the message",
+  async () => {
+    const repo = newRepo().write({ "data/a": "a" });
+    const key = repo.path("../key");
+    execFileSync("ssh-keygen", ["-q", "-t", "ed25519", "-N", "", "-f", key]);
+    repo.write({ "../signers": `author@example.com ${readFileSync(`${key}.pub`)}` });
+    for (const setting of [
+      ["gpg.format", "ssh"],
+      ["user.signingkey", key],
+      ["gpg.ssh.allowedSignersFile", repo.path("../signers")],
+    ])
+      repo.git("config", ...setting);
+    const registry = await repo.open();
+    await registry.snapshot({ name: "d", path: "data", message: "# first\n\ncut", stage: "dev", sign: true });
+    repo.git("config", "tag.gpgSign", "true");
+    await registry.assign({ name: "d", stage: "prod" });
+    repo.git("verify-tag", ...repo.tags());
+    const fresh = await repo.open();
+    expect((await fresh.checkRef({ ref: "d@v0.0.1" })).message).toBe("# first\n\ncut");
+    expect((await fresh.resolve({ spec: "d#prod" })).files).toBe(1);
 
-  repo.git("config", "user.signingkey", repo.path("../no-such-key"));
-  expect((await failure(registry.assign({ name: "d", stage: "qa" }))).message).toContain("could not sign");
-  expect(repo.tags()).toHaveLength(3);
-});
+    repo.git("config", "user.signingkey", repo.path("../no-such-key"));
+    expect((await failure(registry.assign({ name: "d", stage: "qa" }))).message).toContain("could not sign");
+    expect(repo.tags()).toHaveLength(3);
+  },
+);
 
 test("the overview of a large registry follows every change to its tags, whatever becomes of its cache", async () => {
   const repo = newRepo();

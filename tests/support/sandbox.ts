@@ -2,7 +2,7 @@ import { execFileSync, spawn } from "node:child_process";
 import { createCipheriv, createHash } from "node:crypto";
 import * as fs from "node:fs";
 import { tmpdir } from "node:os";
-import { dirname, join, resolve } from "node:path";
+import { delimiter, dirname, join, resolve } from "node:path";
 import { expect, onTestFinished } from "vitest";
 import { openRegistry } from "../../src/index.js";
 
@@ -253,4 +253,8 @@ export function failure(promise) {
     (value) => expect.fail(`expected a failure, and got ${JSON.stringify(value)}`),
     (error) => error,
   );
+}
+
+export function installed(program) {
+  return (process.env.PATH ?? "").split(delimiter).some((directory) => fs.existsSync(join(directory, program)));
 }
