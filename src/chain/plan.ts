@@ -1,4 +1,5 @@
 import type { Json } from "../base/json.js";
+import type { StepCluster } from "../config/cluster-settings.js";
 import type { Row } from "../tables/row-json.js";
 import type { Source } from "../tables/source.js";
 import type { RowSchema } from "./column-types.js";
@@ -54,6 +55,7 @@ export interface Step {
   readonly rate?: number;
   /** Whether each row gets `out`, a directory whose files go into the version. */
   readonly files?: boolean;
+  readonly cluster?: StepCluster;
 }
 
 /** A chain as data. Nothing happens until the engine is given one. */

@@ -2,6 +2,7 @@ import * as z from "zod/mini";
 import { isRecord, type Json } from "../base/json.js";
 import { parseDuration } from "../registry/times.js";
 import type { AnnotationFile } from "./annotation-file.js";
+import { readStepCluster, type StepCluster } from "./cluster-settings.js";
 import { flag, oneOrMany, optional, text, wholeNumber } from "./fields.js";
 import { MOST_BATCH_ROWS, parseRate, RATE_EXPECTED } from "./step-limits.js";
 import type { TableOptions } from "./table-options.js";
@@ -40,6 +41,7 @@ export const execStepSchema = z.strictObject({
   files: optional(flag),
   batch: optional(wholeNumber(1, MOST_BATCH_ROWS)),
   rate: optional(z.string().check(z.refine((value) => parseRate(value) !== undefined, RATE_EXPECTED))),
+  cluster: z.optional(z.unknown()),
 });
 export const sqlStepSchema = z.strictObject({ sql: text });
 export const moduleChainSchema = z.strictObject({ module: text, params });
@@ -49,6 +51,7 @@ export const commandChainSchema = z.strictObject({
   deps: optional(oneOrMany(text)),
   timeout,
   params,
+  cluster: z.optional(z.unknown()),
 });
 export const stepChainSchema = z.strictObject({
   from: text,
@@ -60,7 +63,8 @@ export const stepChainSchema = z.strictObject({
 
 type Params = Record<string, Json>;
 
-export type DeclaredExec = Omit<z.infer<typeof execStepSchema>, "timeout" | "rate" | "params"> & {
+export type DeclaredExec = Omit<z.infer<typeof execStepSchema>, "timeout" | "rate" | "params" | "cluster"> & {
+  cluster?: StepCluster;
   rate?: number;
   timeout?: number;
   params?: Params;
@@ -73,6 +77,7 @@ export type ChainDeclaration = { readonly params: Params } & (
       readonly inputs: Readonly<Record<string, string>>;
       readonly deps: readonly string[];
       readonly timeout?: number;
+      readonly cluster?: StepCluster;
       /** The parameters with each value as it was written. */
       readonly spelt: Json;
     }
@@ -95,7 +100,16 @@ export function readChain(annotationFile: AnnotationFile, name: string): ChainDe
   if (isRecord(given) && ("command" in given || "inputs" in given)) {
     const { command, inputs = {}, deps = [], timeout } = yaml.check(commandChainSchema, given, path);
     const spelt = (given.params ?? {}) as Json;
-    return { command, inputs, deps, timeout: secondsOf(timeout), spelt, params: (typed.params ?? {}) as Params };
+    const cluster = readStepCluster(yaml, given.cluster, [...path, "cluster"]);
+    return {
+      command,
+      inputs,
+      deps,
+      timeout: secondsOf(timeout),
+      cluster,
+      spelt,
+      params: (typed.params ?? {}) as Params,
+    };
   }
   const { from, as = "files", table, steps = [] } = yaml.check(stepChainSchema, given, path);
   if (table) yaml.check(z.literal("table", "expected table, since the chain has 'table' options"), as, [...path, "as"]);
@@ -110,6 +124,7 @@ export function readChain(annotationFile: AnnotationFile, name: string): ChainDe
       const { timeout, rate, ...rest } = yaml.check(execStepSchema, step, at);
       return {
         ...rest,
+        cluster: readStepCluster(yaml, rest.cluster, [...at, "cluster"]),
         timeout: secondsOf(timeout),
         rate: rate === undefined ? undefined : parseRate(rate),
         params: ((typed.steps as Params[])[position]?.params ?? undefined) as Params | undefined,

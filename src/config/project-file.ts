@@ -4,6 +4,7 @@ import { isRecord } from "../base/json.js";
 import { didYouMean } from "../base/wording.js";
 import { wordProblem } from "../registry/names.js";
 import { parseBounds, type Rule } from "../registry/policy.js";
+import { clusterSchema } from "./cluster-settings.js";
 import { flag, oneOrMany, optional, text, wholeNumber, word } from "./fields.js";
 import { PROJECT_FILE } from "./files.js";
 import type { LayeredRemote, Project, SingleRemote } from "./project.js";
@@ -47,6 +48,7 @@ export const projectSchema = z.strictObject({
   store: optional(text),
   remotes: optional(z.record(z.string(), z.unknown())),
   policy: optional(z.record(z.string(), z.unknown())),
+  clusters: optional(z.record(z.string(), z.unknown())),
 });
 
 export function parseProjectFile(bytes: Uint8Array): Project {
@@ -55,7 +57,7 @@ export function parseProjectFile(bytes: Uint8Array): Project {
   const given = isRecord(file.text)
     ? Object.fromEntries(Object.entries(file.text).filter(([key]) => !/^[._]/.test(key)))
     : file.text;
-  const { store, remotes = {}, policy = {} } = file.check(projectSchema, given ?? {});
+  const { store, remotes = {}, policy = {}, clusters = {} } = file.check(projectSchema, given ?? {});
   const names = file.keysAt("remotes").filter((name) => Object.hasOwn(remotes, name));
   return {
     store,
@@ -63,6 +65,12 @@ export function parseProjectFile(bytes: Uint8Array): Project {
       distinct([...names, ...Object.keys(remotes)]).map((name) => [name, readRemote(file, name, remotes)]),
     ),
     policy: new Map(Object.entries(policy).map(([stage, rules]) => [stage, readRules(file, stage, rules)])),
+    clusters: new Map(
+      Object.entries(clusters).map(([name, settings]) => [
+        name,
+        file.check(clusterSchema, settings ?? {}, ["clusters", name]),
+      ]),
+    ),
   };
 }
 

@@ -1,4 +1,5 @@
 import type { Policy } from "../registry/policy.js";
+import type { ClusterSettings } from "./cluster-settings.js";
 
 export const MOST_JOBS = 128;
 export const ADDRESSINGS = ["virtual", "path"] as const;
@@ -31,6 +32,7 @@ export interface Project {
   /** In the file's order. The first is the default. */
   readonly remotes: ReadonlyMap<string, SingleRemote | LayeredRemote>;
   readonly policy: Policy;
+  readonly clusters: ReadonlyMap<string, ClusterSettings>;
 }
 
-export const EMPTY_PROJECT: Project = { remotes: new Map(), policy: new Map() };
+export const EMPTY_PROJECT: Project = { remotes: new Map(), policy: new Map(), clusters: new Map() };

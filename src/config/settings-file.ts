@@ -27,7 +27,7 @@ export function parseSettingsFile(bytes: Uint8Array): Partial<Settings> {
   for (const [key, value] of Object.entries(given)) {
     const field = known.find((name) => name.toLowerCase() === key.toLowerCase());
     if (!field) {
-      const ours = ["remotes", "store", "policy"].includes(key);
+      const ours = ["remotes", "store", "policy", "clusters"].includes(key);
       const hint = ours ? `It belongs in ${PROJECT_FILE}.` : `${didYouMean(key, known)}Keys here: ${known.join(", ")}.`;
       throw file.error([key], "unknown key", hint);
     }

@@ -25,6 +25,14 @@ export const PROJECT_TEMPLATE = `# Settings of gto-ts. Commit this file; it neve
 #   prod:
 #     after: staging
 #     metrics: {accuracy: ">= 0.9"}
+
+# What each task of 'gto run --on NAME' asks of Slurm. '--on slurm' needs no entry.
+# clusters:
+#   gpu:
+#     partition: gpu
+#     gpus: 1
+#     time: 2h
+#     setup: module load cuda
 `;
 
 export const ANNOTATION_TEMPLATE = `# What each artifact is, and where it lies. 'gto snapshot' and 'gto annotate' edit this file.

@@ -1,5 +1,6 @@
 import { GtoError } from "../../base/errors.js";
 import type { Json } from "../../base/json.js";
+import { checkStepCluster, type StepCluster } from "../../config/cluster-settings.js";
 import { assertInputNames, type CommandPlan } from "../command/command-plan.js";
 import { PLAN } from "../plan.js";
 import type { ChainRun } from "../runs/save-chain.js";
@@ -14,6 +15,8 @@ export interface CommandOptions {
   deps?: readonly string[];
   /** In seconds. */
   timeout?: number;
+  /** What it asks for when it runs on a cluster, or the name of such settings in `gto.yaml`. */
+  cluster?: StepCluster;
 }
 
 /** A command that has not run yet. It can also be the default export of a chain's module. */
@@ -31,7 +34,8 @@ export function fromCommand(command: string, options: CommandOptions = {}): Comm
     throw new GtoError("usage", `The input ${name} must be a spec, a path or a URL. Save a chain first.`);
   if (timeout !== undefined && !(timeout > 0))
     throw new GtoError("usage", "A timeout is a number of seconds, above 0.");
-  const plan: CommandPlan = { kind: "command", command, inputs, params, deps, timeout };
+  const cluster = checkStepCluster(options.cluster);
+  const plan: CommandPlan = { kind: "command", command, inputs, params, deps, timeout, cluster };
   const chain: CommandChain = { save: (artifact, given = {}) => save(plan, artifact, given) };
   return Object.assign(chain, { [PLAN]: plan });
 }

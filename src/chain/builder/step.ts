@@ -4,6 +4,7 @@ import * as z from "zod/mini";
 import { distinct } from "../../base/collections.js";
 import { GtoError } from "../../base/errors.js";
 import type { Json } from "../../base/json.js";
+import { checkStepCluster, type StepCluster } from "../../config/cluster-settings.js";
 import { MOST_BATCH_ROWS, parseRate, RATE_EXPECTED } from "../../config/step-limits.js";
 import { columnsOf, type RowSchema } from "../column-types.js";
 import type { Step, StepContext, UserFunction } from "../plan.js";
@@ -95,6 +96,8 @@ export interface StepOptions<Column extends string = string> {
   timeout?: number;
   /** The most calls in a unit of time, over all workers. */
   rate?: `${number}/${"s" | "m" | "min" | "h"}`;
+  /** What its tasks ask for when it runs on a cluster, or the name of such settings in `gto.yaml`. */
+  cluster?: StepCluster;
 }
 
 /** The steps that `defineStep` made, by their `run`. */
@@ -113,8 +116,10 @@ export function defineStep<
   Files extends boolean | undefined = undefined,
 >(
   moduleUrl: string,
-  code: StepCode<In, Out, Result, State> & Calling<Batch, Files> & { exportName?: string },
-): StepCode<In, Out, Result, State> & Calling<Batch, Files> {
+  code: StepCode<In, Out, Result, State> &
+    Calling<Batch, Files> &
+    Pick<StepOptions, "cluster"> & { exportName?: string },
+): StepCode<In, Out, Result, State> & Calling<Batch, Files> & Pick<StepOptions, "cluster"> {
   const module = pathOf(moduleUrl);
   if (typeof code.run === "function")
     defined.set(code.run, { module, setup: code.setup, callers: usersFiles(stackOf(defineStep).slice(1)) });
@@ -208,6 +213,7 @@ export function stepOf(
     batch,
     rate,
     files,
+    cluster: checkStepCluster(options.cluster),
     version: version === undefined ? undefined : String(version),
   };
 }

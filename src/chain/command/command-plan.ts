@@ -1,5 +1,6 @@
 import { GtoError } from "../../base/errors.js";
 import type { Json } from "../../base/json.js";
+import type { StepCluster } from "../../config/cluster-settings.js";
 
 /** A chain that is one command over whole datasets. */
 export interface CommandPlan {
@@ -14,6 +15,7 @@ export interface CommandPlan {
   readonly spelt?: Json;
   /** In seconds. */
   readonly timeout?: number;
+  readonly cluster?: StepCluster;
 }
 
 export const INPUT_PREFIX = "GTO_INPUT_";
