@@ -1,5 +1,4 @@
 import { append, batches, distinct } from "../base/collections.js";
-import { formatBytes } from "../base/wording.js";
 import { parseBody } from "../registry/facts.js";
 import { tenuresOf } from "../registry/tenures.js";
 import type { Version } from "../registry/version.js";
@@ -19,6 +18,7 @@ import {
   versionName,
 } from "./subject.js";
 import { timeline } from "./timeline.js";
+import { STEP_HEADER, stepRows, storedInAll, storedMeaning, versionRow } from "./version-row.js";
 
 const VERSIONS_PER_PAGE = 200;
 const MOST_CHARTS = 24;
@@ -72,6 +72,10 @@ function overview(
   const columns = artifact.latest?.facts.schema?.map(
     ({ name, type }) => html`<tr><th scope="row">${name}</th><td class="text"><code>${type}</code></td></tr>`,
   );
+  const steps = stepRows(subject).map(
+    ([label, ...counts]) =>
+      html`<tr><td class="text"><code>${label}</code></td>${counts.map((count) => html`<td>${count}</td>`)}</tr>`,
+  );
   return html`${commands}
 ${section("Stages", tenures.size > 0 && timeline(tenures))}
 ${section("Metrics", charts.length > 0 && html`<div class="charts">${charts}</div>`)}
@@ -82,6 +86,7 @@ ${section(
     distinct([artifact.latest, ...holders]).filter((version) => version !== undefined),
   ),
 )}
+${section(`The run that made ${artifact.latest?.name}`, steps.length > 0 && table("Steps", STEP_HEADER, steps))}
 ${section("Columns", columns && table("Columns", ["Name", "Type"], columns))}`;
 }
 
@@ -90,31 +95,32 @@ function copyButton(line: string): Html {
 }
 
 function versionTable(
-  { url }: Catalogue,
+  { url, store }: Catalogue,
   subject: Subject,
   versions: readonly Version[],
   stages: ReadonlyMap<Version | undefined, string[]>,
 ): Html {
   const metrics = distinct(versions.flatMap((version) => Object.keys(factsOf(subject, version).metrics ?? {})));
+  const inAll = storedInAll(subject);
   const rows = versions.map((version) => {
+    const { states, isGone, size, stored, run, parents } = versionRow(subject, version);
     const [facts, event] = [factsOf(subject, version), version.authoringEvent];
     const values = new Map(Object.entries(facts.metrics ?? {}));
-    const parents = facts.parents?.map((parent) => `${parent.name}@${parent.version}`).join(", ");
     const { message } = parseBody(event.body);
     const notes = [
       message !== `Register ${version.artifact} ${version.name}` && message.slice(0, 2000),
+      run,
       pairs(facts.params),
       parents && `from ${parents}`,
     ];
     return html`<tr><th scope="row">${versionName(version)}</th>
-<td>${stages.get(version)?.map((stage) => html`<span class="chip stage">${stage}</span>`)}${!version.active && html`<span class="chip">deregistered</span>`}</td>
-<td>${facts.size !== undefined && formatBytes(facts.size)}</td><td>${facts.files}</td>
+<td>${stages.get(version)?.map((stage) => html`<span class="chip stage">${stage}</span>`)}${states.map((state) => html`<span class="chip">${state}</span>`)}</td>
+<td>${size}</td>${inAll && html`<td>${stored}</td>`}<td>${facts.files}</td>
 ${metrics.map((metric) => html`<td title="${values.get(metric)}">${values.has(metric) && formatNumber(values.get(metric) ?? 0)}</td>`)}
-<td>${utc(event)}</td><td>${event.author}</td><td class="text">${notes.filter(Boolean).join("\n")}</td><td>${copyButton(getLine(url, version.label))}</td></tr>`;
+<td>${utc(event)}</td><td>${event.author}</td><td class="text">${notes.filter(Boolean).join("\n")}</td><td>${!isGone && copyButton(getLine(url, version.label))}</td></tr>`;
   });
-  return table(
-    "Versions",
-    ["Version", "Stages", "Size", "Files", ...metrics, "Made", "By", "Notes", html`<code>gto get</code>`],
-    rows,
-  );
+  const sizes = ["Size", ...(inAll ? ["Stored"] : []), "Files"];
+  const header = ["Version", "Stages", ...sizes, ...metrics, "Made", "By", "Notes", html`<code>gto get</code>`];
+  return html`${table("Versions", header, rows)}
+${inAll && html`<p class="soft">${storedMeaning(store)} In all: ${inAll}.</p>`}`;
 }

@@ -1,4 +1,3 @@
-import { formatBytes } from "../base/wording.js";
 import { parseBody } from "../registry/facts.js";
 import { tenuresOf } from "../registry/tenures.js";
 import {
@@ -12,6 +11,7 @@ import {
   utc,
   versionName,
 } from "./subject.js";
+import { STEP_HEADER, stepRows, storedInAll, storedMeaning, versionRow } from "./version-row.js";
 
 /** One line in which nothing is markup, a link, or a template of Jekyll's. */
 function text(value: string | number | undefined): string {
@@ -40,7 +40,7 @@ export function markdownIndex(catalogue: Catalogue): string {
   const blocks = [
     `<!-- ${MARK} -->`,
     `# ${text(catalogue.title)}`,
-    "Times are in UTC.",
+    `Times are in UTC. ${text(storedMeaning(catalogue.store))}`,
     ...table(["Name", "Type", "Latest", "Stages", "Description"], rows),
   ];
   return `${blocks.concat(catalogue.subjects.flatMap((subject) => section(catalogue, subject))).join("\n\n")}\n`;
@@ -53,16 +53,15 @@ function section(catalogue: Catalogue, subject: Subject): string[] {
     Type: annotation.type,
     Path: annotation.path,
     Labels: annotation.labels?.join(", "),
+    Stored: storedInAll(subject),
   });
   const stages = stagesByVersion(artifact);
   const versions = artifact.sortedVersions().map((version) => {
     const [facts, event] = [factsOf(subject, version), version.authoringEvent];
-    const parents = facts.parents?.map((parent) => `${parent.name}@${parent.version}`).join(", ");
-    const state = version.active ? stages.get(version)?.join(", ") : "deregistered";
-    const size = facts.size === undefined ? "" : formatBytes(facts.size);
+    const { states, size, stored, run, parents } = versionRow(subject, version);
     return [
       versionName(version),
-      state,
+      [...(stages.get(version) ?? []), ...states].join(", "),
       size,
       facts.files,
       pairs(facts.metrics),
@@ -71,6 +70,8 @@ function section(catalogue: Catalogue, subject: Subject): string[] {
       utc(event),
       event.author,
       parseBody(event.body).message,
+      stored,
+      run,
     ];
   });
   const tenures = [...tenuresOf(artifact)].flatMap(([stage, list]) =>
@@ -90,9 +91,23 @@ function section(catalogue: Catalogue, subject: Subject): string[] {
     getLines(catalogue, subject).length > 0 ? ["```sh", ...getLines(catalogue, subject), "```"].join("\n") : "",
     ...table(["Column", "Type"], artifact.latest?.facts.schema?.map(({ name, type }) => [name, type]) ?? []),
     ...table(
-      ["Version", "Stages", "Size", "Files", "Metrics", "Parameters", "Made from", "Made", "By", "Message"],
+      [
+        "Version",
+        "Stages",
+        "Size",
+        "Files",
+        "Metrics",
+        "Parameters",
+        "Made from",
+        "Made",
+        "By",
+        "Message",
+        "Stored",
+        "Run",
+      ],
       versions,
     ),
+    ...table(STEP_HEADER, stepRows(subject)),
     ...table(["Stage", "Held by", "From", "Until", "By"], tenures),
   ].filter(Boolean);
 }

@@ -4,7 +4,7 @@ import { indexPage } from "./index-page.js";
 import { markdownIndex } from "./markdown.js";
 import type { Catalogue } from "./subject.js";
 
-/** Every file of the site, by its path. The same tags and annotations always give the same bytes. */
+/** Every file of the site, by its path. The same catalogue always gives the same bytes. */
 export function siteFiles(catalogue: Catalogue): Map<string, string> {
   const pages = catalogue.subjects.flatMap((subject) => artifactPages(catalogue, subject));
   return new Map([

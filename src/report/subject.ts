@@ -14,6 +14,24 @@ export interface Subject {
   readonly annotation: Annotation;
   /** What is known of a version beyond its tags. */
   readonly known?: ReadonlyMap<Version, Facts>;
+  readonly storage: Storage;
+  /** For the versions that a chain made. */
+  readonly runs: ReadonlyMap<Version, Run>;
+}
+
+export interface Storage {
+  /** For each version that the store has, the bytes that it takes beyond the lower ones. */
+  readonly added: ReadonlyMap<Version, number>;
+  /** When, in ISO 8601. */
+  readonly freed: ReadonlyMap<Version, string>;
+}
+
+type Counts = Readonly<Record<"processed" | "reused" | "failed", number>>;
+
+export interface Run extends Counts {
+  readonly rows: number;
+  readonly command?: { readonly label: string };
+  readonly steps: readonly ((Counts & { readonly label: string }) | { readonly query: string })[];
 }
 
 export function factsOf({ known }: Subject, version: Version): Facts {
@@ -24,6 +42,8 @@ export interface Catalogue {
   readonly title: string;
   /** Where others can reach the repository, without credentials. */
   readonly url: string | undefined;
+  /** The store whose sizes are shown, in words that hold no address. */
+  readonly store: string;
   readonly subjects: readonly Subject[];
   readonly family: FamilyTree;
 }

@@ -5,10 +5,12 @@ import { DRY_RUN_FLAG, JSON_FLAG } from "../../flags.js";
 export default defineCommand({
   usage: "",
   summary: "Write the registry as a static site and a Markdown index",
-  details: "The site needs no server and makes no outside request. It is built from tags and annotations alone.",
+  details:
+    "The site needs no server and makes no outside request. If versions are deregistered, the data remote is asked which it has freed.",
   flags: {
     output: { type: "string", alias: "o", required: true, describe: "The directory to write" },
     title: { type: "string", describe: "The site's name (default: the repository's)" },
+    remote: { type: "string", describe: "Show the sizes on this data remote, and not in the local store" },
     ...DRY_RUN_FLAG,
     ...JSON_FLAG,
   },
@@ -17,6 +19,7 @@ export default defineCommand({
     const report = await (await registry()).report({
       output: flags.output,
       title: flags.title,
+      remote: flags.remote,
       dryRun: flags["dry-run"],
       ...task,
     });

@@ -34,15 +34,24 @@ export function assertNotPurged({ label, purge }: Version): void {
   if (purge) throw new FreedError(label, purgeRecord(purge));
 }
 
+export async function whyFreed(
+  session: Session,
+  sought: { digest: string; label: string; remotes: readonly DataRemote[] },
+  expected: boolean,
+): Promise<FreedError | undefined> {
+  const word = await freedWord(session, sought, expected);
+  return word && new FreedError(sought.label, word.freed, word.place);
+}
+
 /**
  * For a digest that the local store lacks: the word that it went on purpose, unless one of the remotes has it after all.
  * What was only freed here explains nothing about a version that is `expected` to be on a remote.
  */
-export async function whyFreed(
+export async function freedWord(
   session: Session,
-  { digest, label, remotes }: { digest: string; label: string; remotes: readonly DataRemote[] },
+  { digest, remotes }: { digest: string; remotes: readonly DataRemote[] },
   expected: boolean,
-): Promise<FreedError | undefined> {
+): Promise<{ freed: Freed; place: string | undefined } | undefined> {
   const stores = remotes.map((remote) => remote.reader());
   const silent = (error: unknown): undefined => {
     // Some servers answer 403 for any file that they lack. Without a record, the absence is reported as it was found.
@@ -64,5 +73,5 @@ export async function whyFreed(
       .catch((error: unknown) => hasCode(error, "damaged") || silent(error));
     if (manifest) return undefined;
   }
-  return new FreedError(label, word.freed, word.place);
+  return { freed: word.freed, place: word.place };
 }

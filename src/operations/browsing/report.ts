@@ -6,6 +6,8 @@ import { GtoError } from "../../base/errors.js";
 import { listIfPresent, readIfPresent } from "../../base/files.js";
 import type { Task } from "../../base/task.js";
 import { listed, redact } from "../../base/wording.js";
+import { provenanceOf } from "../../chain/runs/chain-record.js";
+import { findDataRemote } from "../../data/data-remote.js";
 import { findGitRemote } from "../../git/git-remote.js";
 import { SystemGit } from "../../git/system-git.js";
 import type { Facts } from "../../registry/facts.js";
@@ -18,12 +20,15 @@ import { annotationOf } from "../../session/annotations.js";
 import { loadImports } from "../../session/imports.js";
 import type { Session } from "../../session/session.js";
 import { shownFacts, usesDvc } from "../../session/shown-facts.js";
+import { StorageSurvey } from "./report-storage.js";
 
 export interface ReportOptions extends Task {
   /** The directory to write. Files in it that no report wrote are left alone. */
   output: string;
   /** Default: the repository's name. */
   title?: string;
+  /** Show what this data remote stores, and not the local store. */
+  remote?: string;
   dryRun?: boolean;
 }
 
@@ -47,6 +52,8 @@ export async function report(session: Session, options: ReportOptions): Promise<
     session,
     [...artifacts.values()].flatMap((artifact) => [...artifact.versions.values()]),
   );
+  const remote = options.remote === undefined ? undefined : await findDataRemote(session, options.remote);
+  const survey = new StorageSurvey(session, remote);
   const subjects: Subject[] = [];
   for (const name of distinct([...tagged, ...((await session.annotations())?.names() ?? [])]).sort(compareText)) {
     const artifact = artifacts.get(name) ?? new Artifact(name);
@@ -57,12 +64,20 @@ export async function report(session: Session, options: ReportOptions): Promise<
       artifact,
       annotation: { ...annotation, path: annotation.path && redact(annotation.path) },
       known: await knownOf(session, artifact),
+      storage: await survey.of(artifact),
+      runs: new Map(
+        [...artifact.versions.values()].flatMap((version) => {
+          const run = provenanceOf(version);
+          return run ? [[version, run]] : [];
+        }),
+      ),
     });
   }
   const url = await publicUrl(session);
   const { workTree, commonDir } = session.git.layout;
   const title = options.title ?? basename(session.workspace.url ?? url ?? workTree ?? commonDir).replace(/\.git$/, "");
-  const files = siteFiles({ title, url, subjects, family: new FamilyTree(artifacts) });
+  const store = remote ? "the data remote" : "the clone that wrote this report";
+  const files = siteFiles({ title, url, store, subjects, family: new FamilyTree(artifacts) });
   const isOurs = (path: string): boolean =>
     readIfPresent(join(directory, path))?.subarray(0, 100).includes(MARK) !== false;
   const foreign = [...files]
