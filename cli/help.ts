@@ -1,8 +1,18 @@
 import type { Command } from "./command.js";
+import { distinct } from "../src/base/collections.js";
 import { GROUPS } from "./commands/index.js";
 import { parserFor } from "./parse.js";
 
 const WIDTH = 100;
+
+/** The general help describes these, and only names the rest. */
+const EVERYDAY = new Set([
+  ...["snapshot", "get", "ls", "diff", "status"],
+  ...["register", "assign", "show", "history"],
+  ...["remote add", "push", "pull"],
+  ...["rollback", "sync"],
+  ...["run", "query", "lineage"],
+]);
 
 export async function generalHelp(): Promise<string> {
   const lines = [
@@ -10,15 +20,21 @@ export async function generalHelp(): Promise<string> {
     "",
     "A Git repository as a registry for datasets and models: versions, stages, data and lineage.",
   ];
+  const rare = [];
   for (const [group, commands] of Object.entries(GROUPS)) {
-    lines.push("", `${group}:`);
-    for (const [name, load] of Object.entries(commands))
-      lines.push(`  ${name.padEnd(15)}${(await load()).default.summary}`);
+    const everyday = Object.entries(commands).filter(([name]) => EVERYDAY.has(name));
+    if (everyday.length > 0) lines.push("", `${group}:`);
+    for (const [name, load] of everyday) lines.push(`  ${name.padEnd(12)}${(await load()).default.summary}`);
+    const others = Object.keys(commands).filter((name) => !EVERYDAY.has(name));
+    if (others.length > 0) rare.push(`  ${group.padEnd(21)}${namesOf(others)}`);
   }
   lines.push(
     "",
+    "Less often:",
+    ...rare,
+    "",
     "A SPEC is name, name@latest, name@v1.2.3, 'name@^1.2' or 'name#stage'.",
-    "'gto COMMAND --help' shows a command's flags, and 'gto --version' the version.",
+    "'gto COMMAND --help' says what a command does and takes, and 'gto --version' the version.",
     "",
     "Example:",
     "  gto snapshot weather data/ --type dataset",
@@ -26,6 +42,14 @@ export async function generalHelp(): Promise<string> {
     "  gto get 'weather#prod' -o out/",
   );
   return lines.join("\n");
+}
+
+/** Subcommands share their first word: `remote list|check`. */
+function namesOf(commands: readonly string[]): string {
+  const words = commands.map((name) => name.split(" "));
+  const secondsOf = (first: string | undefined): string =>
+    words.flatMap(([one, two]) => (one === first && two) || []).join("|");
+  return distinct(words.map(([first]) => `${first} ${secondsOf(first)}`.trim())).join(", ");
 }
 
 export async function commandHelp(

@@ -4,6 +4,7 @@ import { Ajv } from "ajv";
 import { expect, test } from "vitest";
 import { parse } from "yaml";
 import { COMMANDS } from "../../cli/commands/index.js";
+import { generalHelp } from "../../cli/help.js";
 import { loadCommand, parseInvocation, splitCommand } from "../../cli/parse.js";
 import { generatedFiles } from "../../scripts/generated.js";
 import { ROOT } from "../support/sandbox.js";
@@ -17,6 +18,14 @@ const validator = (file) =>
 
 test("the CLI reference and the JSON Schemas are what `npm run generate` writes", async () => {
   for (const [path, text] of Object.entries(await generatedFiles())) expect(read(path), path).toBe(text);
+});
+
+test("the general help fits a screen, and names every command", async () => {
+  const lines = (await generalHelp()).split("\n");
+  expect([lines.length <= 52, lines.filter((line) => line.length > 100)]).toEqual([true, []]);
+  const listing = lines.slice(3, lines.findIndex((line) => line.startsWith("A SPEC"))).join("\n");
+  for (const name of COMMANDS.keys())
+    expect(listing).toMatch(new RegExp(`(  |, )${name.replace(" ", " (\\w+\\|)*")}(  |,|\\||$)`, "m"));
 });
 
 test.each([...COMMANDS.keys()])("the help of %s has examples, which its parser accepts", async (name) => {

@@ -57,7 +57,7 @@ test("a version is called freed only when nobody can get it, and then has no lin
   expect(await states()).toEqual(["", "purged DAY", "expired"]);
   await registry.gcRemote({ deregistered: true, grace: "0" });
   expect(await states()).toEqual(["", "purged DAY", "expired, freed DAY"]);
-  expect(pageOf(ann).match(/(?<=data-copy=".*d@)v[\d.]+/g)).toEqual(["v0.0.3", "v0.0.3"]);
+  expect(pageOf(ann).match(/(?<=data-copy="[^"]*d@)v[\d.]+/g)).toEqual(["v0.0.3", "v0.0.3"]);
 
   fs.writeFileSync(`${team.bucket}/format`, "not a store");
   expect(await states()).toEqual(["", "purged DAY", "expired"]);
