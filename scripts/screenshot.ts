@@ -20,7 +20,11 @@ async function make(
   kibibytes: number,
   options: Omit<Parameters<typeof registry.snapshot>[0], "name"> = {},
 ): Promise<void> {
-  writeFileSync(join(cwd, name), Buffer.alloc(kibibytes << 10, ++day));
+  day++;
+  writeFileSync(
+    join(cwd, name),
+    Float32Array.from({ length: kibibytes << 8 }, (_, at) => Math.sin(at * day)),
+  );
   await registry.snapshot({ name, path: name, type: "dataset", ...options });
 }
 

@@ -61,5 +61,5 @@ export function stepRows({ artifact, runs }: Subject): (string | number)[][] {
 }
 
 export function storedMeaning(store: string): string {
-  return `Stored is what ${store} holds, compressed, with what an artifact's versions share counted once, at the lowest.`;
+  return `Stored sizes are compressed bytes in ${store}. What an artifact's versions share is counted once.`;
 }
