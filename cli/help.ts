@@ -1,5 +1,5 @@
-import type { Command } from "./command.js";
 import { distinct } from "../src/base/collections.js";
+import type { Command } from "./command.js";
 import { GROUPS } from "./commands/index.js";
 import { parserFor } from "./parse.js";
 

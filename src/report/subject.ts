@@ -6,6 +6,7 @@ import { formatTime, type TagEvent } from "../registry/events.js";
 import type { Facts } from "../registry/facts.js";
 import type { FamilyTree } from "../registry/lineage.js";
 import type { Artifact } from "../registry/resolver.js";
+import type { Storage } from "../registry/retention/storage.js";
 import type { Version } from "../registry/version.js";
 
 /** An artifact as the report shows it. */
@@ -17,13 +18,6 @@ export interface Subject {
   readonly storage: Storage;
   /** For the versions that a chain made. */
   readonly runs: ReadonlyMap<Version, Run>;
-}
-
-export interface Storage {
-  /** For each version that the store has, the bytes that it takes beyond the lower ones. */
-  readonly added: ReadonlyMap<Version, number>;
-  /** When, in ISO 8601. */
-  readonly freed: ReadonlyMap<Version, string>;
 }
 
 type Counts = Readonly<Record<"processed" | "reused" | "failed", number>>;

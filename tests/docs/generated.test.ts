@@ -23,7 +23,12 @@ test("the CLI reference and the JSON Schemas are what `npm run generate` writes"
 test("the general help fits a screen, and names every command", async () => {
   const lines = (await generalHelp()).split("\n");
   expect([lines.length <= 52, lines.filter((line) => line.length > 100)]).toEqual([true, []]);
-  const listing = lines.slice(3, lines.findIndex((line) => line.startsWith("A SPEC"))).join("\n");
+  const listing = lines
+    .slice(
+      3,
+      lines.findIndex((line) => line.startsWith("A SPEC")),
+    )
+    .join("\n");
   for (const name of COMMANDS.keys())
     expect(listing).toMatch(new RegExp(`(  |, )${name.replace(" ", " (\\w+\\|)*")}(  |,|\\||$)`, "m"));
 });

@@ -8,6 +8,7 @@ import type { Task } from "../../base/task.js";
 import { listed, redact } from "../../base/wording.js";
 import { provenanceOf } from "../../chain/runs/chain-record.js";
 import { findDataRemote } from "../../data/data-remote.js";
+import { StorageSurvey } from "../../data/retention/storage-survey.js";
 import { findGitRemote } from "../../git/git-remote.js";
 import { SystemGit } from "../../git/system-git.js";
 import type { Facts } from "../../registry/facts.js";
@@ -20,7 +21,6 @@ import { annotationOf } from "../../session/annotations.js";
 import { loadImports } from "../../session/imports.js";
 import type { Session } from "../../session/session.js";
 import { shownFacts, usesDvc } from "../../session/shown-facts.js";
-import { StorageSurvey } from "./report-storage.js";
 
 export interface ReportOptions extends Task {
   /** The directory to write. Files in it that no report wrote are left alone. */

@@ -1,17 +1,17 @@
 import pMap from "p-map";
 import { hasCode } from "../../base/errors.js";
-import { type DataRemote, dataRemotesOf } from "../../data/data-remote.js";
-import { isRemotesFault } from "../../data/homes.js";
-import { freedWord } from "../../data/retention/freed.js";
-import { storeAccess } from "../../data/store-access.js";
 import type { Artifact } from "../../registry/resolver.js";
+import type { Storage } from "../../registry/retention/storage.js";
 import type { Version } from "../../registry/version.js";
-import type { Storage } from "../../report/subject.js";
 import type { Session } from "../../session/session.js";
 import type { LocalStore } from "../../store/local/local-store.js";
 import type { Manifest } from "../../store/manifest.js";
 import type { RemoteStore } from "../../store/remote/remote-store.js";
 import { StoredSize } from "../../store/stored-size.js";
+import { type DataRemote, dataRemotesOf } from "../data-remote.js";
+import { isRemotesFault } from "../homes.js";
+import { storeAccess } from "../store-access.js";
+import { freedWord } from "./freed.js";
 
 /** Asks the stores what tags do not say: how much versions take, and which were freed. */
 export class StorageSurvey {
