@@ -85,6 +85,7 @@ function describe(run: ChainRun): string {
     tried: `${name} was tried, and no version was saved${counts}`,
     failed: `${name} was not saved${counts}`,
     skipped: `${name} was skipped: ${reasons.join("; ")}`,
+    waiting: `${name} is waiting: ${reasons.join("; ")}`,
     stale: `${name} is stale: ${reasons.join("; ")}`,
   }[state];
 }

@@ -9,6 +9,8 @@ import type { Version } from "../../registry/version.js";
 import type { Session } from "../../session/session.js";
 import type { Tree } from "../../store/manifest.js";
 import type { FileSet } from "../../tables/file-set.js";
+import type { ChainJobs } from "../shards/chain-jobs.js";
+import type { Placer } from "../shards/placer.js";
 import { type Provenance, provenanceOf, sameRun } from "./chain-record.js";
 import type { ChainOptions } from "./evaluate-chain.js";
 
@@ -19,6 +21,8 @@ export interface SaveChainOptions extends ChainOptions, Omit<ChangeOptions, "dry
   type?: string;
   /** Give each step only its first rows, keep their results, and save no version. */
   limit?: number;
+  /** @internal */
+  placer?: Placer;
 }
 
 export interface Job<Prepared> {
@@ -29,6 +33,7 @@ export interface Job<Prepared> {
   readonly options: SaveChainOptions;
   /** Where the chain keeps what has no version yet. */
   readonly home: string;
+  readonly jobs: ChainJobs;
 }
 
 /** Tags what a chain has stored, unless the latest version is that already. */

@@ -1,5 +1,5 @@
-import { rmSync } from "node:fs";
 import { join } from "node:path";
+import { distinct } from "../../base/collections.js";
 import { withLock } from "../../base/lock.js";
 import { assertPromotion } from "../../changes/promote.js";
 import { factsFrom } from "../../changes/save-versions.js";
@@ -14,6 +14,10 @@ import { JOURNALS } from "../../store/local/store-lock.js";
 import { withTables } from "../../tables/with-tables.js";
 import type { PreparedCommand } from "../command/prepare-command.js";
 import type { RowFailure } from "../engine/run-step.js";
+import { shortHash } from "../engine/step-identity.js";
+import { ChainJobs } from "../shards/chain-jobs.js";
+import { type JobRecord, recordOf } from "../shards/job-record.js";
+import { Waiting } from "../shards/placer.js";
 import { provenanceOf, type RowCounts, staleReasons } from "./chain-record.js";
 import { type SaveChainOptions, unrecorded } from "./chain-version.js";
 import type { PreparedChain } from "./prepare-chain.js";
@@ -23,11 +27,14 @@ import { assertTrial, type Trial } from "./try-chain.js";
 
 export interface ChainRun extends RowCounts {
   name: string;
-  /** `stale` is what a dry run says of a chain that would run. `skipped` follows a failure upstream. `tried` had a limit. */
-  state: "saved" | "unchanged" | "failed" | "skipped" | "stale" | "tried";
+  /**
+   * `stale` is what a dry run says of a chain that would run. `skipped` follows a chain upstream that did not finish.
+   * `tried` had a limit. `waiting` has rows that tasks elsewhere have yet to do.
+   */
+  state: "saved" | "unchanged" | "failed" | "skipped" | "stale" | "tried" | "waiting";
   /** The version that was saved, or that is still right. */
   version: string | null;
-  /** Why it ran, would run, or was skipped. */
+  /** Why it ran, would run, was skipped, or is waiting. */
   reasons: string[];
   /** The rows of the table. A command makes none, and counts as one row in `processed`, `reused` and `failed`. */
   rows: number | null;
@@ -38,6 +45,8 @@ export interface ChainRun extends RowCounts {
   failures: RowFailure[];
   /** What a run with a limit came to. */
   trial?: Trial;
+  /** The job that it is waiting for. */
+  job?: JobRecord;
 }
 
 export function idleRun(
@@ -78,7 +87,17 @@ export async function saveChain(
     const [chain, artifact] = [await prepare(), await session.artifact(name)];
     const latest = artifact.active ? artifact.latest : undefined;
     const given = await factsFrom({ ...options, params: chain.params }, (spec) => readableVersion(session, spec));
-    const stale = options.full
+    const home = join((await storeAccess(session)).store.path(JOURNALS), encodeURIComponent(name));
+    const sources = distinct(chain.sets.map(({ parent }) => parent?.name ?? "?"));
+    const jobs = await ChainJobs.load(session, {
+      chain: name,
+      inputs: shortHash([chain.definition, chain.inputs, options.limit]),
+      sources,
+      home,
+      placer: options.placer,
+      full: options.full === true,
+    });
+    const stale = jobs.isFull
       ? ["a full run was asked for"]
       : staleReasons(latest, { ...chain, module: chain.module ?? null });
     const reasons = latest && stale.length === 0 ? unrecorded(latest, given) : stale;
@@ -88,20 +107,26 @@ export async function saveChain(
       await readIdentity(session.systemGit, session.host);
     } else if ("code" in chain) return idleRun(name, "skipped", latest, ["a command has no rows to try"]);
 
-    const home = join((await storeAccess(session)).store.path(JOURNALS), encodeURIComponent(name));
-    if (options.full) rmSync(home, { recursive: true, force: true });
-    journalSources(home).add(chain.sets.map(({ parent }) => parent?.name ?? "?"));
-    const job = { artifact, given, options, home };
-    const { counts, saved, ...rest } =
-      "code" in chain
-        ? await saveCommand(session, { ...job, chain }, stale.length === 0 ? latest : undefined)
-        : await withTables(session, (database) => saveTable(session, database, { ...job, chain }));
-    const hasFailed = counts.failed > 0 && !("trial" in rest && options.allowErrors);
-    const state = saved ? (saved.isNew ? "saved" : "unchanged") : hasFailed ? "failed" : "tried";
-    return {
-      ...idleRun(name, state, saved && { name: saved.version, facts: saved.facts }, reasons),
-      ...counts,
-      ...rest,
-    };
+    if (jobs.isFull) await jobs.startAfresh();
+    journalSources(home).add(sources);
+    const job = { artifact, given, options: { ...options, full: jobs.isFull }, home, jobs };
+    try {
+      const { counts, saved, ...rest } =
+        "code" in chain
+          ? await saveCommand(session, { ...job, chain }, stale.length === 0 ? latest : undefined)
+          : await withTables(session, (database) => saveTable(session, database, { ...job, chain }));
+      await jobs.end(saved !== undefined);
+      const hasFailed = counts.failed > 0 && !("trial" in rest && options.allowErrors);
+      const state = saved ? (saved.isNew ? "saved" : "unchanged") : hasFailed ? "failed" : "tried";
+      return {
+        ...idleRun(name, state, saved && { name: saved.version, facts: saved.facts }, reasons),
+        ...counts,
+        ...rest,
+      };
+    } catch (error) {
+      if (!(error instanceof Waiting)) throw error;
+      const run = idleRun(name, "waiting", undefined, [error.message]);
+      return error.job ? { ...run, job: await recordOf(error.job) } : run;
+    }
   });
 }

@@ -27,6 +27,8 @@ export interface StoreAccess extends Omit<LockOptions, "mode"> {
 export const SCRATCH = "tmp";
 /** Results of chains that have not been saved with a version yet. */
 export const JOURNALS = "unfinished";
+/** Work that tasks elsewhere do for chains. A remote may have this too. */
+export const JOBS = "jobs";
 const OWN_NAMES = new Set([
   FORMAT_PATH,
   SCRATCH,
@@ -40,6 +42,7 @@ const OWN_NAMES = new Set([
   "hints",
   IDS,
   JOURNALS,
+  JOBS,
   "lost+found",
 ]);
 

@@ -1,0 +1,140 @@
+import { rmSync } from "node:fs";
+import { join } from "node:path";
+import { RecordFile } from "../../base/record-file.js";
+import { counted, listed } from "../../base/wording.js";
+import { Job, type JobDescription } from "../../data/jobs/job.js";
+import type { JobFiles } from "../../data/jobs/job-files.js";
+import { jobFilesOf, publishJob } from "../../data/jobs/jobs.js";
+import type { Session } from "../../session/session.js";
+import { type Placement, type Placer, Waiting } from "./placer.js";
+
+export interface JobsOfRun extends Pick<JobDescription, "chain" | "inputs" | "sources"> {
+  /** Where the chain keeps what has no version yet. */
+  readonly home: string;
+  readonly placer: Placer | undefined;
+  /** Whether a full run was asked for. */
+  readonly full: boolean;
+}
+
+/** The jobs of one chain, during one run, which holds the chain's lock. Those of other clones are used, but never stopped. */
+export class ChainJobs {
+  readonly placer: Placer | undefined;
+  #jobs: Job[] = [];
+  readonly #open = new Set<Job>();
+  /** Those whose results this run has asked for. */
+  readonly #used = new Set<Job>();
+
+  private constructor(
+    private readonly session: Session,
+    private readonly run: JobsOfRun,
+  ) {
+    this.placer = run.placer;
+  }
+
+  static async load(session: Session, run: JobsOfRun): Promise<ChainJobs> {
+    const jobs = new ChainJobs(session, run);
+    for (const files of await jobFilesOf(session, run.chain, run.placer?.via)) {
+      const job = await Job.of(files);
+      // A run was killed while it cut this one, or another clone has removed it.
+      if (!job && files.home) await files.remove();
+      if (!job) continue;
+      job.assertFormat();
+      jobs.#jobs.push(job);
+      if (await job.isOpen()) jobs.#open.add(job);
+    }
+    return jobs;
+  }
+
+  /** A full run goes on for as long as it has an open job, whoever picks that up. */
+  get isFull(): boolean {
+    return this.run.full || this.#fullJob !== undefined;
+  }
+
+  get #fullJob(): Job | undefined {
+    return [...this.#open].find(({ description }) => description.full);
+  }
+
+  /** The jobs of the full run that the results in `home` are from. */
+  get #fullMarks(): RecordFile {
+    return new RecordFile(join(this.run.home, "full"));
+  }
+
+  /** For a full run: forgets the results from before it began. */
+  async startAfresh(): Promise<void> {
+    const begun = this.#fullJob;
+    const isPart = ({ description }: Job): boolean => begun !== undefined && description.full;
+    for (const job of this.#jobs) if (!isPart(job) && job.home) await this.#remove(job);
+    this.#jobs = this.#jobs.filter(isPart);
+    for (const job of this.#open) if (!isPart(job)) this.#open.delete(job);
+    if (begun && this.#fullMarks.lines.has(begun.id)) return;
+    rmSync(this.run.home, { recursive: true, force: true });
+    if (begun) this.#fullMarks.add(this.#jobs.map(({ id }) => id));
+  }
+
+  /** Gives up the open jobs whose code is none of these. Their tasks would refuse, or make what nobody wants. */
+  async keepOnly(codes: readonly string[]): Promise<void> {
+    for (const job of this.#open) if (!codes.includes(job.description.code)) await this.#giveUp(job);
+  }
+
+  /** Every job that has results of a step, open or not. */
+  withResultsOf(step: string): Job[] {
+    const jobs = this.#jobs.filter(({ description }) => description.step === step);
+    for (const job of jobs) this.#used.add(job);
+    return jobs;
+  }
+
+  /** The jobs to pick up, oldest first. */
+  async openFor(step: string, code: string): Promise<Job[]> {
+    const jobs = this.withResultsOf(step).filter((job) => this.#open.has(job) && job.description.code === code);
+    for (const job of this.placer?.cutsAnew ? jobs : [])
+      if (job.description.inputs !== this.run.inputs && (await job.missing()).length > 0) await this.#giveUp(job);
+    return jobs.filter((job) => this.#open.has(job));
+  }
+
+  async publish(
+    files: JobFiles,
+    work: Pick<JobDescription, "kind" | "step" | "code" | "label" | "digests" | "shards" | "work">,
+  ): Promise<Job> {
+    const { inputs, sources } = this.run;
+    if (this.isFull) this.#fullMarks.add([files.id]);
+    const job = await publishJob(this.session, files, { ...work, inputs, sources, full: this.isFull });
+    this.#jobs.push(job);
+    for (const set of [this.#open, this.#used]) set.add(job);
+    return job;
+  }
+
+  /** Returns once every shard is done, or else throws `Waiting`. */
+  async finish(placement: Placement, job: Job): Promise<void> {
+    if ((await placement.supervise(job)) === "done") return;
+    const [missing, { shards, label }] = [await job.missing(), job.description];
+    const which = `${missing.length} of ${counted(shards.length, "shard")} of ${label}`;
+    throw new Waiting(`${which} ${missing.length === 1 ? "is" : "are"} not done: ${listed(missing.map(String))}`, job);
+  }
+
+  /** For a run that got to its end. With `isSaved`, its version has the results. */
+  async end(isSaved: boolean): Promise<void> {
+    for (const job of this.#jobs) {
+      const isOurs = job.home || (this.#used.has(job) && (await job.missing()).length === 0);
+      if (!isOurs) continue;
+      if (isSaved) await this.#remove(job);
+      else if (this.#open.has(job) && (await job.missing()).length === 0) await job.close();
+    }
+  }
+
+  async #giveUp(job: Job): Promise<void> {
+    if (job.home) {
+      await this.#stop(job);
+      await job.close();
+    }
+    this.#open.delete(job);
+  }
+
+  async #remove(job: Job): Promise<void> {
+    await this.#stop(job);
+    await job.remove();
+  }
+
+  async #stop(job: Job): Promise<void> {
+    if (this.placer && this.#open.has(job) && (await job.missing()).length > 0) await this.placer.abandon(job);
+  }
+}
