@@ -10,6 +10,7 @@ export default defineCommand({
     hook: { type: "boolean", describe: "Also install a pre-push hook, so that 'git push' uploads a tag's data first" },
     workflow: { type: "boolean", describe: "Also write a GitHub workflow for registry tags, and a copy of the Action" },
     action: { type: "string", describe: "Write the workflow for the Action hosted at OWNER/REPO[@REF], and no copy" },
+    skill: { type: "boolean", describe: "Also write a SKILL.md, which tells coding agents how to use the registry" },
     ...DRY_RUN_FLAG,
     ...JSON_FLAG,
   },
@@ -21,6 +22,7 @@ export default defineCommand({
       hookCommand,
       workflow: flags.workflow,
       action: flags.action,
+      skill: flags.skill,
       dryRun: flags["dry-run"],
       ...task,
     });

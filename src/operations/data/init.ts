@@ -7,6 +7,7 @@ import type { FileStep } from "../../changes/install-hook.js";
 import { planHook } from "../../changes/install-hook.js";
 import { checkWorkflow, workflowFiles } from "../../changes/install-workflow.js";
 import { PROJECT_FILE, SETTINGS_FILE } from "../../config/files.js";
+import { SKILL_FILES, SKILL_TEMPLATE } from "../../config/skill.js";
 import { ANNOTATION_TEMPLATE, PROJECT_TEMPLATE, SETTINGS_TEMPLATE } from "../../config/templates.js";
 import { isLeftOut } from "../../git/checkout.js";
 import type { Session } from "../../session/session.js";
@@ -20,6 +21,8 @@ export interface InitOptions extends Task {
   workflow?: boolean;
   /** Write the workflow for the Action that is hosted at `OWNER/REPO` or `OWNER/REPO@REF`, and no copy. */
   action?: string;
+  /** Also write a SKILL.md, which tells coding agents how to use the registry. */
+  skill?: boolean;
   dryRun?: boolean;
 }
 
@@ -43,8 +46,9 @@ export async function init(session: Session, options: InitOptions): Promise<Init
   }).map(([file, text]) => [file, Buffer.from(text)] as const);
   const workflow = options.workflow || options.action !== undefined ? await workflowFiles(session, options.action) : [];
   const hook = options.hook && workTree ? await planHook(session, workTree, options.hookCommand ?? ["gto-ts"]) : [];
+  const skill = options.skill ? SKILL_FILES.map((file) => [file, Buffer.from(SKILL_TEMPLATE)] as const) : [];
   const steps: FileStep[] = [];
-  for (const [file, bytes] of [...templates, ...workflow]) steps.push(await planFile(session, file, bytes));
+  for (const [file, bytes] of [...templates, ...skill, ...workflow]) steps.push(await planFile(session, file, bytes));
 
   const result: Initialized = { created: [], kept: [], dry_run: Boolean(options.dryRun) };
   for (const { path, write } of [...steps, ...hook]) {
