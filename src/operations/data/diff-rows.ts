@@ -8,6 +8,7 @@ import type { DataOptions } from "../../data/stored-data.js";
 import { OriginRecord } from "../../data/work/origin-record.js";
 import { workLocationOf } from "../../data/work-paths.js";
 import type { Session } from "../../session/session.js";
+import { limitMemory } from "../../tables/confined/lock-down.js";
 import type { FileSet } from "../../tables/file-set.js";
 import { tableOptionsAt } from "../../tables/kept-options.js";
 import { diffTables, type RowChanges, type Side } from "../../tables/row-diff.js";
@@ -26,6 +27,8 @@ export interface DiffRowsOptions extends Task, Pick<DataOptions, "remote"> {
   limit?: number;
   /** How the files of both sides are read. It takes precedence over what each side says. */
   table?: TableOptions;
+  /** @internal DuckDB's limit, in bytes. */
+  memory?: number;
 }
 
 export interface RowDiff extends RowChanges {
@@ -41,6 +44,7 @@ export async function diffRows(session: Session, options: DiffRowsOptions): Prom
   const given = checkTableOptions(options.table ?? {});
   const sources = await Sources.open(session, session.host.cwd, { remote });
   return withTables(session, async (database) => {
+    if (options.memory) await limitMemory(database, options.memory);
     const side = async (set: FileSet, place: Source["place"], kept?: TableOptions): Promise<Side> => {
       const { label } = set;
       const read = async (table: TableOptions, warn: (message: string) => void): Promise<string> => {

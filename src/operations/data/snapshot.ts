@@ -3,7 +3,7 @@ import { resolve } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { sum } from "../../base/collections.js";
 import { GtoError, must } from "../../base/errors.js";
-import { realLocation } from "../../base/files.js";
+import { pathWithin, realLocation } from "../../base/files.js";
 import { shellQuote } from "../../base/wording.js";
 import type { Change, ChangeOptions } from "../../changes/change.js";
 import { ignoreData } from "../../changes/ignore-data.js";
@@ -22,6 +22,7 @@ import { WorkCopy } from "../../data/work/work-copy.js";
 import type { WorkRules } from "../../data/work-paths.js";
 import {
   annotatedLocation,
+  annotationRoot,
   assertCheckedOut,
   entryInForce,
   flagsLacking,
@@ -54,6 +55,8 @@ export interface SnapshotOptions extends ChangeOptions, VersionOptions, WorkRule
   type?: string;
   /** Make a version even if the content equals the latest one's. */
   force?: boolean;
+  /** @internal For a caller that is not trusted: the path starts from the work tree's root, and nothing outside is read. */
+  confined?: boolean;
 }
 
 export interface Snapshot extends Change, FileCounts {
@@ -236,8 +239,23 @@ async function check(session: Session, options: SnapshotOptions): Promise<Checke
   if (options.path === "") throw new GtoError("usage", "The path is empty.", { hint: example });
   const known = options.path ?? (await annotatedPath(session, name, latest?.facts.digest ? latest.commit : undefined));
   if (known === undefined) throw new GtoError("usage", `${name} has no annotated path yet.`, { hint: example });
+  const start = options.confined ? annotationRoot(session) : session.host.cwd;
   const location =
-    options.path === undefined ? annotatedLocation(session, name, known, example) : resolve(session.host.cwd, known);
+    options.path === undefined ? annotatedLocation(session, name, known, example) : resolve(start, known);
+  if (options.confined) assertConfined(session, location, rules);
   if (!options.merge && !options.replace) await assertCheckedOut(session, location);
   return { location, rules, who, facts: await factsFrom(options, (spec) => readableVersion(session, spec)) };
+}
+
+function assertConfined(session: Session, location: string, rules: WorkRules): void {
+  const { workTree } = session.git.layout;
+  const hint = "A person can take this snapshot with 'gto snapshot'.";
+  if (!workTree || pathWithin(realLocation(workTree), realLocation(location)) === undefined)
+    throw new GtoError("unsafe_path", `${location} is not in the repository's work tree, or leads out of it.`, {
+      hint,
+    });
+  if (rules.followLinks)
+    throw new GtoError("unsafe_path", "The artifact's entry has 'follow-links', and links may lead anywhere.", {
+      hint,
+    });
 }

@@ -1,6 +1,7 @@
 import { compareText, distinct } from "../../base/collections.js";
 import { GtoError, hasCode, must } from "../../base/errors.js";
 import type { Task } from "../../base/task.js";
+import type { Annotation } from "../../config/annotation.js";
 import { type VersionRecord, versionRecord } from "../../registry/records.js";
 import { inRange, parseSpec, type Spec } from "../../registry/spec.js";
 import { type StageView, stageTable } from "../../registry/stage-table.js";
@@ -14,6 +15,8 @@ export interface OverviewOptions extends Task, StageView {
   deprecated?: boolean;
   /** Answer as things stood at this time. */
   at?: string | Date;
+  /** @internal Give each artifact's `annotation` too. */
+  annotations?: boolean;
 }
 
 export interface ArtifactSummary {
@@ -24,6 +27,8 @@ export interface ArtifactSummary {
   /** False for an artifact that is only annotated. */
   registered: boolean;
   active: boolean;
+  /** @internal */
+  annotation?: Annotation;
 }
 
 export interface ShowOptions extends OverviewOptions {
@@ -53,7 +58,9 @@ export async function overview(session: Session, options: OverviewOptions): Prom
       const stage = Object.fromEntries(stages.map((each) => [each, listed.get(each)?.join(", ") || null]));
       return [name, { version: latest, stage, registered: byName.has(name), active }];
     });
-  return Object.fromEntries(rows.filter(([, { active }]) => active || options.deprecated));
+  const shown = rows.filter(([, { active }]) => active || options.deprecated);
+  if (options.annotations) await (await import("../../session/current-annotations.js")).addAnnotations(session, shown);
+  return Object.fromEntries(shown);
 }
 
 /** The versions that a spec matches, highest first. A bare name matches them all. */
