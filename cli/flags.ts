@@ -1,4 +1,5 @@
 // Flags that several commands share, and their translation into the library's options.
+import { isRecord, parseJson } from "../src/base/json.js";
 import { type ChangeOptions, GtoError, type Json } from "../src/index.js";
 import type { Flags, FlagValues } from "./command.js";
 
@@ -103,6 +104,15 @@ function pairs(flag: string, texts: readonly string[]): [string, string][] {
     const [, key, value = ""] = /^([^=]+)=(.*)$/s.exec(text) ?? [];
     if (!key?.trim()) throw new GtoError("usage", `--${flag} takes key=value, not '${text}'.`);
     return [key.trim(), value];
+  });
+}
+
+/** The value of `--metrics` or `--params`. */
+export function parseObject(flag: string, text = "{}"): Record<string, Json> {
+  const value = parseJson(text);
+  if (isRecord(value)) return value;
+  throw new GtoError("usage", `--${flag} takes a JSON object, not '${text}'.`, {
+    hint: `For key=value, use --${flag.slice(0, -1)}.`,
   });
 }
 

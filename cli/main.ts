@@ -3,6 +3,7 @@ import manifest from "../package.json" with { type: "json" };
 import { toGtoError } from "../src/base/errors.js";
 import { CTRL_C } from "../src/base/task.js";
 import { GtoError, openRegistry } from "../src/index.js";
+import { asksForJson, CLIENT_LEVEL, errorRecord, hasCaller, tellCaller, whenCallerEnds } from "./caller.js";
 import { loadCommand, parseInvocation, splitCommand } from "./parse.js";
 import { Terminal } from "./terminal.js";
 import { noteOn } from "./transfers.js";
@@ -14,6 +15,7 @@ const LAST_CALL_MS = 5_000;
 const terminal = new Terminal();
 const interruption = new AbortController();
 let traceback = false;
+let json = asksForJson(process.argv.slice(2));
 
 async function run(words: readonly string[]): Promise<void> {
   if (words[0] === "--complete")
@@ -21,7 +23,10 @@ async function run(words: readonly string[]): Promise<void> {
   const { name, rest } = splitCommand(words);
   if (name === "help") return run([...rest, "--help"]);
   if (name === undefined) {
-    if (rest.includes("--version")) return terminal.print(`gto-ts ${manifest.version}`);
+    if (rest.includes("--version")) {
+      const { name, version } = manifest;
+      return terminal.report(json, { name, version, client_level: CLIENT_LEVEL }, () => [`${name} ${version}`]);
+    }
     const unknown = rest.find(
       (word) => word.startsWith("-") && !/^(-h|--help|-v|--verbose|--tb|--traceback|-r|--repo)$/.test(word),
     );
@@ -31,6 +36,7 @@ async function run(words: readonly string[]): Promise<void> {
   const command = await loadCommand(name);
   const { args, flags } = parseInvocation(name, command, rest);
   traceback = flags.traceback === true;
+  json = flags.json === true;
   if (flags.help) return terminal.print(await (await import("./help.js")).commandHelp(name, command));
   // A young generation that stays small frees network and file buffers sooner: some 40 MB less, and no slower.
   if (command.movesData) (await import("node:v8")).setFlagsFromString("--semi-space-growth-factor=1");
@@ -48,7 +54,9 @@ async function run(words: readonly string[]): Promise<void> {
           const note = noteOn(event);
           if (note) terminal.note(note);
         },
-        onWarning: (message) => terminal.note(`warning: ${message}`),
+        onWarning: (message) => {
+          if (!tellCaller({ warning: message })) terminal.note(`warning: ${message}`);
+        },
         onDebug: flags.verbose ? (message) => terminal.note(`+ ${message}`) : undefined,
       }),
   });
@@ -58,10 +66,13 @@ async function run(words: readonly string[]): Promise<void> {
 function fail(thrown: unknown): void {
   if (interruption.signal.aborted) return;
   const error = toGtoError(thrown);
+  process.exitCode = error.code === "usage" ? 2 : 1;
+  if (tellCaller(errorRecord(error))) return;
   terminal.note(`error[${error.code}]: ${error.message}`);
   if (error.hint) terminal.note(`hint: ${error.hint.trim()}`);
   if (traceback) terminal.note(inspect(error));
-  process.exitCode = error.code === "usage" ? 2 : 1;
+  // Not a note, whose escapes for the terminal are not JSON's.
+  if (json) process.stderr.write(`${JSON.stringify(errorRecord(error))}\n`);
 }
 
 /** Tells whatever is still at work to stop, and gives it a moment to clean up. */
@@ -72,6 +83,8 @@ function windDown(reason?: unknown): void {
 }
 
 function interrupt(status: number): void {
+  // A caller passes on a Ctrl-C that has reached us already.
+  if (interruption.signal.aborted && hasCaller) return;
   if (interruption.signal.aborted) process.exit(status);
   process.exitCode = status;
   const isTyped = status === SIGNAL_STATUS.SIGINT && (process.stderr.isTTY || process.stdin.isTTY);
@@ -96,6 +109,7 @@ async function main(): Promise<void> {
 }
 
 for (const [signal, status] of Object.entries(SIGNAL_STATUS)) process.on(signal, () => interrupt(status));
+whenCallerEnds(() => interrupt(SIGNAL_STATUS.SIGTERM));
 // There is nowhere left to report this, and the exit status tells the outcome.
 process.stderr.on("error", () => {});
 // The SDK's notice about its own plans for Node versions is not for our users.

@@ -51,7 +51,8 @@ async function cliReference(): Promise<string> {
     "# CLI reference",
     "Generated from the help by `npm run generate`. The program is installed as `gto`, and as `gto-ts` for machines that also have Python GTO.",
     "Results go to standard output; progress, warnings and errors go to standard error. The exit status is 0 when done, 1 when refused or failed, " +
-      "2 for wrong usage, and 130 after Ctrl-C. An error starts with its [stable code](library.md#errors), as in `error[not_found]:`.",
+      "2 for wrong usage, and 130 after Ctrl-C. An error starts with its [stable code](library.md#errors), as in `error[not_found]:`. " +
+      'With `--json`, the last line of standard error repeats it as one object: `{"error": {"code", "message", "hint"}}`.',
     `\`\`\`text\n${await generalHelp()}\n\`\`\``,
   ];
   for (const [group, commands] of Object.entries(GROUPS)) {

@@ -1,4 +1,3 @@
-import type { Readable } from "node:stream";
 import type { Task } from "./base/task.js";
 import type { RunOptions } from "./chain/runs/run-chains.js";
 import type { ChainRun } from "./chain/runs/save-chain.js";
@@ -8,19 +7,21 @@ import type { CheckRefOptions } from "./changes/find-event.js";
 import type { Imported } from "./changes/imports/import-run.js";
 import type { Verification } from "./data/check-store.js";
 import type { GetOptions, Got } from "./data/deliver-version.js";
-import type { CatOptions } from "./data/open-file.js";
+import type { ByteRange, CatOptions } from "./data/open-file.js";
 import type { DataPush } from "./data/push-data.js";
 import type { AnnotateOptions, RemoveOptions } from "./operations/annotations/annotate.js";
 import type { DescribeOptions, Description } from "./operations/annotations/describe.js";
 import type { Report, ReportOptions } from "./operations/browsing/report.js";
 import type { LineageOptions } from "./operations/chains/lineage.js";
 import type { QueryOptions, QueryResult } from "./operations/chains/query.js";
+import type { FileStream } from "./operations/data/cat.js";
 import type { Diff, DiffOptions } from "./operations/data/diff.js";
 import type { DiffRowsOptions, RowDiff } from "./operations/data/diff-rows.js";
 import type { Collection, GcOptions } from "./operations/data/gc.js";
 import type { ImportOptions } from "./operations/data/import.js";
 import type { Initialized, InitOptions } from "./operations/data/init.js";
 import type { FileRecord, LsOptions, PathsOptions } from "./operations/data/ls.js";
+import type { CachedPath, PathOptions } from "./operations/data/path.js";
 import type { FileValue } from "./operations/data/read.js";
 import type { Snapshot, SnapshotOptions } from "./operations/data/snapshot.js";
 import type { ArtifactStatus, StatusOptions } from "./operations/data/status.js";
@@ -93,11 +94,13 @@ export interface Registry {
   import(options?: ImportOptions): Promise<Imported>;
   /** Makes a path hold a version's data. */
   get(options: GetOptions): Promise<Got>;
+  /** A cached copy of a version, for reading. It is made once, and checked at each call. */
+  path(options: PathOptions): Promise<CachedPath>;
   ls(options: LsOptions): Promise<FileRecord[]>;
   /** The paths alone. Unlike `ls`, it fetches none of the files that DVC keeps. */
   paths(options: PathsOptions): Promise<string[]>;
-  /** One file as a stream of verified bytes. */
-  cat(options: CatOptions): Promise<Readable>;
+  /** One file, or a range of it, as a stream of verified bytes. */
+  cat(options: CatOptions & ByteRange): Promise<FileStream>;
   /** One file as text, parsed JSON or bytes, according to its media type. */
   read(options: CatOptions): Promise<FileValue>;
   diff(options: DiffOptions): Promise<Diff>;
@@ -162,6 +165,7 @@ const OPERATIONS: { [Name in keyof Registry]: () => Promise<Record<Name, Operati
   snapshot: () => import("./operations/data/snapshot.js"),
   import: () => import("./operations/data/import.js"),
   get: () => import("./operations/data/get.js"),
+  path: () => import("./operations/data/path.js"),
   ls: () => import("./operations/data/ls.js"),
   paths: () => import("./operations/data/ls.js"),
   cat: () => import("./operations/data/cat.js"),

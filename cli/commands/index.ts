@@ -9,6 +9,7 @@ export const GROUPS: Readonly<Record<string, Readonly<Record<string, Loader>>>> 
     snapshot: () => import("./data/snapshot.js"),
     import: () => import("./data/import.js"),
     get: () => import("./data/get.js"),
+    path: () => import("./data/path.js"),
     ls: () => import("./data/ls.js"),
     cat: () => import("./data/cat.js"),
     diff: () => import("./data/diff.js"),

@@ -20,6 +20,13 @@ export interface CatOptions extends Task, DataOptions {
   path?: string;
 }
 
+/** What lies outside the file is left out. */
+export interface ByteRange {
+  /** The first byte. A negative number counts from the end. */
+  offset?: number;
+  length?: number;
+}
+
 const MOST_LINKS = 16;
 
 type Named = Pick<Entry, "path" | "kind">;
@@ -36,12 +43,19 @@ export async function openFile(
   session: Session,
   version: Version,
   options: Omit<CatOptions, "spec">,
+  { offset = 0, length = Infinity }: ByteRange = {},
 ): Promise<{ entry: Entry; stream: Readable }> {
   const path = options.path === undefined ? undefined : posix.normalize(options.path).replace(/^\/+|\/+$/g, "");
   const { data, entry } = (await digestOf(session, version, options))
     ? await follow(storedShelf(await dataOf(session, version, options)), version, path)
     : await follow(await pointedShelf(session, version, options), version, path);
-  return { entry, stream: await data.reading([entry], (content) => streamOf(content, entry, session)) };
+  const start = offset < 0 ? Math.max(0, entry.size + offset) : offset;
+  const end = Math.min(entry.size, start + length);
+  const stream =
+    start === 0 && end === entry.size
+      ? data.reading([entry], (content) => streamOf(content.bytesOf(entry), session))
+      : data.peeking((content) => streamOf(content.partOf(entry, start, end), session));
+  return { entry, stream: await stream };
 }
 
 function storedShelf(data: StoredData): Shelf<Entry> {

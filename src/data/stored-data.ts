@@ -114,6 +114,11 @@ export class StoredData implements Listing {
     return this.#fromAnyCopy(async () => read(await this.#prepare(entries)));
   }
 
+  /** Like `reading`, for one who needs too little of a file to fetch it first. Nothing is kept. */
+  peeking<T>(read: (content: ContentReader) => Promise<T>): Promise<T> {
+    return this.#fromAnyCopy(() => read(this.content));
+  }
+
   async #prepare(entries: readonly Entry[]): Promise<ContentReader> {
     const { content, session } = this;
     if (this.#isLocal) await content.chunkLists(entries);

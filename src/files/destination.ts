@@ -19,6 +19,8 @@ export interface Placing extends Task {
   readonly destination: string;
   /** Whether a file may take the place of a directory, or the reverse. Elsewhere that is likely a slip. */
   readonly mayReshape?: boolean;
+  /** The destination is a cache of ours, which may lie in Git's directory. */
+  readonly isOwn?: boolean;
   /** Git's directory and the store: never entered. */
   readonly avoid: readonly string[];
   readonly dryRun?: boolean;
@@ -35,7 +37,7 @@ export interface Site {
 export async function surveyDestination(placing: Placing): Promise<Site> {
   const { destination, shape, avoid, entries } = placing;
   if (
-    destination.split(sep).some((name) => name.toLowerCase() === ".git") ||
+    (!placing.isOwn && destination.split(sep).some((name) => name.toLowerCase() === ".git")) ||
     avoid.some((path) => pathWithin(path, destination) !== undefined)
   ) {
     throw new GtoError("unsafe_path", `${destination} is inside Git's own directory or the store.`);

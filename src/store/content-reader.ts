@@ -87,6 +87,25 @@ export class FileReader {
     for await (const { blob } of this.pieces([entry])) yield blob.bytes;
   }
 
+  /** The bytes from `start` up to `end`, out of only the chunks that hold them. The file's own hash cannot be checked. */
+  async *partOf(entry: Entry, start: number, end: number): AsyncGenerator<Buffer> {
+    if (start >= end) return;
+    const list = (await this.chunkLists([entry])).get(entry.id);
+    const wanted = [];
+    let at = 0;
+    for (const { id, size } of list ? chunksOf(list) : [entry]) {
+      if (at < end && at + size > start) wanted.push({ id, size, at });
+      at += size;
+    }
+    if (at !== entry.size) throw this.#mismatch(entry);
+    let position = 0;
+    for await (const { codec, bytes } of this.source.read(wanted.map(({ id }) => id))) {
+      const chunk = must(wanted[position++]);
+      if (codec === CHUNK_LIST || bytes.length !== chunk.size) throw this.#mismatch(entry);
+      yield bytes.subarray(Math.max(0, start - chunk.at), end - chunk.at);
+    }
+  }
+
   #mismatch(entry: Entry): GtoError {
     return new StoreDamage(
       this.source,

@@ -1,12 +1,9 @@
 import { Readable } from "node:stream";
 import { toGtoError } from "../base/errors.js";
 import { breathe, type Task } from "../base/task.js";
-import type { ContentReader } from "./content-reader.js";
-import type { Entry } from "./entry.js";
 
 /** Reads the first piece before it resolves, so a small file that is damaged fails here and not in the stream. */
-export async function streamOf(content: ContentReader, entry: Entry, task: Task): Promise<Readable> {
-  const rest = content.bytesOf(entry);
+export async function streamOf(rest: AsyncGenerator<Buffer>, task: Task): Promise<Readable> {
   const first = await rest.next();
   async function* pieces(): AsyncGenerator<Buffer> {
     try {

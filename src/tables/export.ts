@@ -6,8 +6,9 @@ import type { Column } from "../registry/facts.js";
 import { type Database, plainColumns } from "./database.js";
 import { AS_LINES, linesOf, parseRow, type Row, revivalOf } from "./row-json.js";
 import { asText, identifier, literal } from "./sql-text.js";
+import { writeTypedRows } from "./typed-rows.js";
 
-export type ExportFormat = "parquet" | "csv" | "tsv" | "json" | "jsonl";
+export type ExportFormat = "parquet" | "csv" | "tsv" | "json" | "jsonl" | "typed";
 
 export function exportFormatOf(path: string): ExportFormat {
   const extension = /\.(parquet|csv|tsv|json|jsonl|ndjson)$/i.exec(path)?.[1];
@@ -59,7 +60,7 @@ async function parquetType(database: Database, relation: string, { name, type }:
   return withIntegers("VARCHAR");
 }
 
-const COPY_OPTIONS: Record<ExportFormat, string> = {
+const COPY_OPTIONS: Record<Exclude<ExportFormat, "typed">, string> = {
   parquet: "FORMAT parquet",
   csv: "FORMAT csv",
   tsv: "FORMAT csv, DELIMITER '\t'",
@@ -96,6 +97,7 @@ export async function writeScratch(
   options: ExportOptions = {},
 ): Promise<Written> {
   const path = database.newFile(`.${format}`);
+  if (format === "typed") return { path, count: await writeTypedRows(database, relation, path), columns: [] };
   const asTexts = (given: Column[]): { columns: Column[]; selected: string } => ({
     columns: plainColumns(given),
     selected: given

@@ -52,7 +52,7 @@ export function backendShelf(backend: Backend, hasLedger: boolean): Shelf {
       const content = new ContentReader(store, manifest);
       const [entry] = await content.entries();
       if (!entry) throw new GtoError("no_data", `${label} is empty.`);
-      return streamOf(content, entry, task);
+      return streamOf(content.bytesOf(entry), task);
     },
   };
 }

@@ -19,7 +19,7 @@ export default defineCommand({
   flags: {
     format: {
       type: "string",
-      choices: ["table", "json", "jsonl", "csv", "tsv", "parquet"],
+      choices: ["table", "json", "jsonl", "csv", "tsv", "parquet", "typed"],
       describe: "Default: what the file's name says, or table",
     },
     output: { type: "string", alias: "o", describe: "Write to this file" },

@@ -10,6 +10,7 @@ import {
   ONE_NUMBERING,
   OVERRIDE_FLAG,
   parseMetrics,
+  parseObject,
   parseParams,
 } from "../../flags.js";
 
@@ -27,6 +28,8 @@ export default defineCommand({
     parent: { type: "list", describe: "A spec that this version was made from" },
     metric: { type: "list", describe: "A number to record, as key=value" },
     param: { type: "list", describe: "A setting to record, as key=value" },
+    metrics: { type: "string", describe: "Numbers to record, as a JSON object" },
+    params: { type: "string", describe: "Settings to record, as a JSON object, which keeps their types" },
     include: { type: "list", describe: "Take only what matches this glob" },
     exclude: { type: "list", describe: "Leave out what matches this glob" },
     "follow-links": { type: "boolean", describe: "Store what the symlinks that lead out of PATH lead to" },
@@ -45,7 +48,12 @@ export default defineCommand({
   ],
   async run({ args: [name = "", path], flags, terminal, task, registry }) {
     const { type, stage, include, exclude, force, override } = flags;
-    const facts = { parents: flags.parent, metrics: parseMetrics(flags.metric), params: parseParams(flags.param) };
+    const facts = {
+      parents: flags.parent,
+      // The library checks that they are numbers.
+      metrics: { ...(parseObject("metrics", flags.metrics) as Record<string, number>), ...parseMetrics(flags.metric) },
+      params: { ...parseObject("params", flags.params), ...parseParams(flags.param) },
+    };
     const options = { name, path, type, stage, include, exclude, force, override, ...facts, ...numbering(flags) };
     const mode = { merge: flags.merge, replace: flags.replace, followLinks: flags["follow-links"] };
     const result = await (await registry()).snapshot({ ...options, ...mode, ...changeOptions(flags), ...task });

@@ -11,6 +11,7 @@ import type { Session } from "../../session/session.js";
 import { manifestPath } from "../../store/layout.js";
 import type { LocalStore } from "../../store/local/local-store.js";
 import { JOURNALS } from "../../store/local/store-lock.js";
+import { copyHome } from "../kept-copies.js";
 
 /** In a chain's directory of unfinished results: the artifacts that its runs have read, and `?` for any other source. */
 export const journalSources = (home: string): RecordFile => new RecordFile(join(home, "sources"));
@@ -35,7 +36,10 @@ export function eraseCaches(own: string, digests: Iterable<string>): void {
   // A chain's bundled code is written outside the lock, and has no data.
   for (const path of pathsIn(join(own, "tmp"))) if (!path.endsWith(".mjs")) remove(path);
   const remotes = pathsIn(join(own, "cache", "remotes"));
-  for (const digest of digests) for (const cache of remotes) remove(join(cache, manifestPath(digest)));
+  for (const digest of digests) {
+    remove(copyHome(own, digest));
+    for (const cache of remotes) remove(join(cache, manifestPath(digest)));
+  }
 }
 
 /** Removes what killed deliveries left in and beside these paths, and killed queries among the temporary files. */

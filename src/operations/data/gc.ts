@@ -11,6 +11,7 @@ import { requireDataRemote } from "../../data/data-remote.js";
 import type { Owners } from "../../data/holdings.js";
 import { byCause, byDigest, versionsNamed } from "../../data/holdings.js";
 import { foundOnRemotes, freedAmong } from "../../data/homes.js";
+import { copyHomes } from "../../data/kept-copies.js";
 import { storeAccess } from "../../data/store-access.js";
 import { unusualRoots } from "../../data/unusual-roots.js";
 import { parseDuration } from "../../registry/times.js";
@@ -87,7 +88,7 @@ export async function gc(session: Session, options: GcOptions): Promise<Collecti
     const versions = going.flatMap(([, own]) => own.map((version) => version.label));
     const freedNow = { reason: "freed", time: new Date(session.host.now()).toISOString() } as const;
     const noted = new Map(going.flatMap(([digest]) => (evicted.has(digest) ? [] : [[digest, freedNow] as const])));
-    const leftovers = await chainLeftovers(session, store, cutoff);
+    const leftovers = await oldLeftovers(session, store, cutoff);
     const freed = plan.freedBytes + sum(leftovers, bytesUnder);
     if (!dry_run) {
       for (const path of leftovers) rmSync(path, { recursive: true, force: true });
@@ -105,8 +106,8 @@ export async function gc(session: Session, options: GcOptions): Promise<Collecti
   }
 }
 
-/** Old copies of tables, and the unsaved results of chains that are no longer declared. */
-async function chainLeftovers(session: Session, store: LocalStore, cutoff: number): Promise<string[]> {
+/** Old copies of tables and of versions, and the unsaved results of chains that are no longer declared. */
+async function oldLeftovers(session: Session, store: LocalStore, cutoff: number): Promise<string[]> {
   const [journals, tables] = [store.path(JOURNALS), session.ownPath("cache", "tables")];
   const unfinished = listIfPresent(journals);
   const annotationFile = unfinished.length > 0 ? await session.annotations() : undefined;
@@ -118,6 +119,7 @@ async function chainLeftovers(session: Session, store: LocalStore, cutoff: numbe
   return [
     ...abandoned.map((name) => join(journals, name)),
     ...listIfPresent(tables).map((name) => join(tables, name)),
+    ...copyHomes(session.ownPath()),
   ].filter(isOld);
 }
 
