@@ -60,6 +60,7 @@ export const GROUPS: Readonly<Record<string, Readonly<Record<string, Loader>>>> 
   Browsing: {
     report: () => import("./browsing/report.js"),
     completion: () => import("./browsing/completion.js"),
+    mcp: () => import("./agents/mcp.js"),
   },
 };
 
@@ -67,8 +68,11 @@ export const COMMANDS: ReadonlyMap<string, Loader> = new Map(
   Object.values(GROUPS).flatMap((group) => Object.entries(group)),
 );
 
-/** Started by hooks, not by people. */
-export const HIDDEN: ReadonlyMap<string, Loader> = new Map([["pre-push", () => import("./team/pre-push.js")]]);
+/** Started by hooks and by gto itself, not by people. */
+export const HIDDEN: ReadonlyMap<string, Loader> = new Map<string, Loader>([
+  ["pre-push", () => import("./team/pre-push.js")],
+  ["mcp-worker", () => import("./agents/mcp-worker.js")],
+]);
 
 export const ALIASES: ReadonlyMap<string, string> = new Map([
   ["promote", "assign"],
