@@ -4,6 +4,8 @@ export type { Progress, Task } from "./base/task.js";
 export type { Provenance } from "./chain/runs/chain-record.js";
 export type { RunOptions } from "./chain/runs/run-chains.js";
 export type { ChainRun } from "./chain/runs/save-chain.js";
+export type { JobRecord } from "./chain/shards/job-record.js";
+export type { RunShardOptions, ShardRunRecord } from "./chain/shards/run-task.js";
 export type { Change, ChangeOptions } from "./changes/change.js";
 export type { Edit } from "./changes/edit-file.js";
 export type { CheckRefOptions } from "./changes/find-event.js";
@@ -20,6 +22,12 @@ export { openRegistry, type Registry } from "./open-registry.js";
 export type { AnnotateOptions, RemoveOptions } from "./operations/annotations/annotate.js";
 export type { DescribeOptions, Description } from "./operations/annotations/describe.js";
 export type { Report, ReportOptions } from "./operations/browsing/report.js";
+export type {
+  DropJobsOptions,
+  GatherJobsOptions,
+  ListJobsOptions,
+  PrepareJobsOptions,
+} from "./operations/chains/jobs.js";
 export type { LineageOptions } from "./operations/chains/lineage.js";
 export type { QueryOptions, QueryResult } from "./operations/chains/query.js";
 export type { FileStream } from "./operations/data/cat.js";

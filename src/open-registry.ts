@@ -1,6 +1,8 @@
 import type { Task } from "./base/task.js";
 import type { RunOptions } from "./chain/runs/run-chains.js";
 import type { ChainRun } from "./chain/runs/save-chain.js";
+import type { JobRecord } from "./chain/shards/job-record.js";
+import type { RunShardOptions, ShardRunRecord } from "./chain/shards/run-task.js";
 import type { Change } from "./changes/change.js";
 import type { Edit } from "./changes/edit-file.js";
 import type { CheckRefOptions } from "./changes/find-event.js";
@@ -12,6 +14,12 @@ import type { DataPush } from "./data/push-data.js";
 import type { AnnotateOptions, RemoveOptions } from "./operations/annotations/annotate.js";
 import type { DescribeOptions, Description } from "./operations/annotations/describe.js";
 import type { Report, ReportOptions } from "./operations/browsing/report.js";
+import type {
+  DropJobsOptions,
+  GatherJobsOptions,
+  ListJobsOptions,
+  PrepareJobsOptions,
+} from "./operations/chains/jobs.js";
 import type { LineageOptions } from "./operations/chains/lineage.js";
 import type { QueryOptions, QueryResult } from "./operations/chains/query.js";
 import type { FileStream } from "./operations/data/cat.js";
@@ -121,6 +129,14 @@ export interface Registry {
   diffRows(options: DiffRowsOptions): Promise<RowDiff>;
   /** Runs the stale chains of `artifacts.yaml`. Failed rows are reported in the result, not thrown. */
   run(options?: RunOptions): Promise<ChainRun[]>;
+  /** Like `run`, but rows without a result are cut into a job, for which the chain is then `waiting`. */
+  prepareJobs(options: PrepareJobsOptions): Promise<ChainRun[]>;
+  /** Runs one shard of a job. It needs DuckDB only to audit answers that are in doubt. */
+  runShard(options: RunShardOptions): Promise<ShardRunRecord>;
+  /** Saves the chains whose jobs are done. One that lacks results is `waiting`. */
+  gatherJobs(options?: GatherJobsOptions): Promise<ChainRun[]>;
+  listJobs(options?: ListJobsOptions): Promise<JobRecord[]>;
+  dropJobs(options: DropJobsOptions): Promise<{ jobs: string[]; dry_run: boolean }>;
 
   listRemotes(options?: Task): Promise<RemoteRecord[]>;
   addRemote(options: AddRemoteOptions): Promise<Edit>;
@@ -180,6 +196,11 @@ const OPERATIONS: { [Name in keyof Registry]: () => Promise<Record<Name, Operati
   query: () => import("./operations/chains/query.js"),
   diffRows: () => import("./operations/data/diff-rows.js"),
   run: () => import("./operations/chains/run.js"),
+  prepareJobs: () => import("./operations/chains/jobs.js"),
+  runShard: () => import("./operations/chains/run-shard.js"),
+  gatherJobs: () => import("./operations/chains/jobs.js"),
+  listJobs: () => import("./operations/chains/jobs.js"),
+  dropJobs: () => import("./operations/chains/jobs.js"),
   listRemotes: () => import("./operations/team/remote.js"),
   addRemote: () => import("./operations/team/remote.js"),
   removeRemote: () => import("./operations/team/remote.js"),

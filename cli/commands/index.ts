@@ -54,6 +54,10 @@ export const GROUPS: Readonly<Record<string, Readonly<Record<string, Loader>>>> 
   },
   Chains: {
     run: () => import("./chains/run.js"),
+    "job prepare": () => import("./chains/job-prepare.js"),
+    "job gather": () => import("./chains/job-gather.js"),
+    "job list": () => import("./chains/job-list.js"),
+    "job drop": () => import("./chains/job-drop.js"),
     query: () => import("./chains/query.js"),
     lineage: () => import("./chains/lineage.js"),
   },
@@ -70,6 +74,7 @@ export const COMMANDS: ReadonlyMap<string, Loader> = new Map(
 
 /** Started by hooks and by gto itself, not by people. */
 export const HIDDEN: ReadonlyMap<string, Loader> = new Map<string, Loader>([
+  ["job run", () => import("./chains/job-run.js")],
   ["pre-push", () => import("./team/pre-push.js")],
   ["mcp-worker", () => import("./agents/mcp-worker.js")],
 ]);
@@ -77,4 +82,5 @@ export const HIDDEN: ReadonlyMap<string, Loader> = new Map<string, Loader>([
 export const ALIASES: ReadonlyMap<string, string> = new Map([
   ["promote", "assign"],
   ["remote", "remote list"],
+  ["job", "job list"],
 ]);

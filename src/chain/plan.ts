@@ -21,6 +21,8 @@ export interface UserFunction {
   readonly callers?: readonly string[];
   /** Set by `defineStep`: the export of `module` that a thread can load. */
   readonly exportName?: string;
+  /** Whether loading that export gives this very function, and runs no chain. */
+  readonly standsAlone?: boolean;
 }
 
 /** User code that is run once for each distinct row. */
@@ -76,6 +78,10 @@ export function inputsOf(plan: Plan): Plan[] {
 export function nodesOf(plan: Plan, seen = new Set<Plan>()): Plan[] {
   if (!seen.has(plan)) for (const input of inputsOf(plan)) nodesOf(input, seen);
   return [...seen.add(plan)];
+}
+
+export function stepsOf(plan: Plan): Step[] {
+  return nodesOf(plan).flatMap((node) => (node.kind === "step" ? node.step : []));
 }
 
 export function labelOf({ name, kind, work }: Step): string {

@@ -5,7 +5,7 @@ import { batches, sum } from "../base/collections.js";
 import { GtoError, must, systemCode } from "../base/errors.js";
 import { breathe, startPhase, type Task } from "../base/task.js";
 import { listed } from "../base/wording.js";
-import { type ContentReader, dataIds } from "../store/content-reader.js";
+import { type ContentReader, dataIds, type FileReader } from "../store/content-reader.js";
 import { type Entry, unsafePath } from "../store/entry.js";
 import { packPath } from "../store/layout.js";
 import { LocalStore } from "../store/local/local-store.js";
@@ -89,7 +89,7 @@ function writeLink(target: Buffer, path: string, symlinks: boolean): boolean {
 
 /** Writes each file to its target, which must not exist, on this thread. */
 export async function writeInOrder(
-  content: ContentReader,
+  content: FileReader,
   files: readonly Entry[],
   targets: readonly string[],
   advance: (bytes: number) => void,

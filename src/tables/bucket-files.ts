@@ -7,6 +7,7 @@ import { stallSeconds, unavailable } from "../base/network.js";
 import type { Task } from "../base/task.js";
 import { compileGlobs } from "../files/globs.js";
 import type { RequestOptions } from "../store/backends/backend.js";
+import type { Objects } from "../store/backends/bucket.js";
 import { listSource } from "../store/backends/list-source.js";
 import { withRetries } from "../store/backends/retrying.js";
 import { sha256 } from "../store/blob.js";
@@ -19,7 +20,9 @@ export async function bucketFiles(location: string, env: Environment, { signal }
   const { base, glob } = splitAtGlob(inner);
   const start = base === "." ? "" : base.replace(/\/+$/, "");
   const mayBeOne = !glob && start !== "" && !inner.endsWith("/");
-  const { bucket, isOne, prefix, objects } = await listSource({ url, start, mayBeOne, location }, env, { signal });
+  const { bucket, anonymous, isOne, prefix, objects } = await listSource({ url, start, mayBeOne, location }, env, {
+    signal,
+  });
   const { matches } = compileGlobs([glob ?? "."], { anchored: true });
   const files = sortByPath(
     objects
@@ -27,6 +30,22 @@ export async function bucketFiles(location: string, env: Environment, { signal }
       .map(({ path, size, revision }) => ({ path: path.slice(prefix.length), size, sha256: null, etag: revision })),
   );
 
+  return {
+    label: location,
+    identity: sha256(JSON.stringify(files)),
+    whereabouts: async () => ({ kind: "bucket", url, prefix, anonymous }),
+    files: async () => files,
+    fetch: objectFetcher(bucket, { url, prefix, location }, env, { signal }),
+  };
+}
+
+/** Downloads objects below a prefix, each only while it has the etag that it was listed with. */
+export function objectFetcher(
+  bucket: Objects,
+  { url, prefix, location }: { url: string; prefix: string; location: string },
+  env: Environment,
+  { signal }: Task,
+): FileSet["fetch"] {
   async function download({ path, size, etag }: ListedFile, target: string, options: RequestOptions): Promise<Fetched> {
     const body = await bucket.openObject(prefix + path, must(etag), options);
     if (!body) return { problem: `${url}/${prefix}${path} has vanished or changed since it was listed` };
@@ -55,10 +74,5 @@ export async function bucketFiles(location: string, env: Environment, { signal }
       },
     );
 
-  return {
-    label: location,
-    identity: sha256(JSON.stringify(files)),
-    files: async () => files,
-    fetch: (wanted, targets) => pMap(wanted, (file, index) => fetchOne(file, must(targets[index])), { concurrency: 8 }),
-  };
+  return (wanted, targets) => pMap(wanted, (file, index) => fetchOne(file, must(targets[index])), { concurrency: 8 });
 }

@@ -60,6 +60,7 @@ export async function directoryFiles(location: string, options: DirectoryOptions
     label: location,
     identity: sha256(files.map((file) => `${file.sha256}${file.path}\0`).join("")),
     inPlace: true,
+    whereabouts: async () => ({ kind: "directory", base }),
     files: async () => files,
     fetch: (wanted) =>
       Promise.all(
@@ -72,7 +73,8 @@ export async function directoryFiles(location: string, options: DirectoryOptions
   };
 }
 
-async function changeOf(path: string, { file, id }: Hashed): Promise<string | undefined> {
+/** Says how a file is no longer what was hashed. */
+export async function changeOf(path: string, { file, id }: Hashed): Promise<string | undefined> {
   const stats = statIfPresent(path);
   if (!stats?.isFile()) return `${path} has vanished since it was listed`;
   return sameSignature(stats, file) || (await hashOfFile(path)) === id

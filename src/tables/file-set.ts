@@ -12,6 +12,12 @@ export interface ListedFile {
 /** A file's bytes on this machine, or why they cannot be had. */
 export type Fetched = { readonly path: string; changed?(): Promise<string | undefined> } | { readonly problem: string };
 
+/** What another process needs to find a set's files, given their paths. */
+export type Whereabouts =
+  | { readonly kind: "directory"; readonly base: string }
+  | { readonly kind: "bucket"; readonly url: string; readonly prefix: string; readonly anonymous: boolean }
+  | { readonly kind: "version"; readonly artifact: string; readonly label: string; readonly digest: string };
+
 /** The files of a version, a directory or a bucket, as they were when they were listed. */
 export interface FileSet {
   /** For messages. */
@@ -31,6 +37,7 @@ export interface FileSet {
   readonly glob?: string;
   /** Writes a version's files into an empty directory as `get` would, with modes, symlinks and empty directories. */
   writeInto?(directory: string): Promise<void>;
+  whereabouts?(): Promise<Whereabouts>;
   /** In path order. */
   files(): Promise<readonly ListedFile[]>;
   /** Copies files to the given paths, which must not exist. */

@@ -123,6 +123,14 @@ export class Sources {
       tableOptions: once(() => this.#keptOptions(version)),
       files: once(async () => (await entries()).map(({ path, size, id }) => ({ path, size, sha256: id }))),
       glob,
+      async whereabouts() {
+        return {
+          kind: "version",
+          artifact: version.artifact,
+          label: version.label,
+          digest: (await data()).root.digest,
+        };
+      },
       async writeInto(directory) {
         const wanted = await all();
         await (await data()).reading(wanted, (content) => {

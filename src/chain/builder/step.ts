@@ -171,7 +171,10 @@ function usersFiles(stack: readonly string[]): string[] {
 function withCallers(work: UserFunction): UserFunction {
   const made = defined.get(work.run);
   const isAsDefined = made !== undefined && made.module === work.module && made.setup === work.setup;
-  return { ...work, callers: isAsDefined ? made.callers : usersFiles(stackOf(withCallers)) };
+  const users = usersFiles(stackOf(withCallers));
+  if (!isAsDefined) return { ...work, callers: users };
+  const standsAlone = !users.includes(made.module ?? "") && made.callers?.every((file) => file === made.module);
+  return { ...work, callers: made.callers, standsAlone };
 }
 
 export function stepOf(

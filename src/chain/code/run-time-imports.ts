@@ -24,7 +24,7 @@ export function importedAmong(
     if (!path || known.has(path) || isInstalled(path, pathWithin(top, path) ?? "")) return [];
     const name = relative(root, path).replaceAll("\\", "/");
     if (isLeftOut(name)) return [];
-    const hash = hashAt(path);
+    const hash = moduleHash(path);
     // No program can set the ctime back.
     return [[name, hash && (statIfPresent(path)?.ctimeMs ?? Infinity) <= since ? hash : UNKNOWN] as const];
   });
@@ -33,9 +33,9 @@ export function importedAmong(
 /** The names of the files that are no longer as they were. */
 export function editedAmong(imported: Imported, root: string): string[] {
   const real = imported.length > 0 ? realLocation(root) : root;
-  return imported.filter(([name, hash]) => hashAt(join(real, name)) !== hash).map(([name]) => name);
+  return imported.filter(([name, hash]) => moduleHash(join(real, name)) !== hash).map(([name]) => name);
 }
 
-function hashAt(path: string): string | undefined {
+export function moduleHash(path: string): string | undefined {
   return statIfPresent(path)?.isFile() ? sourceHash(path).slice(0, 32) : undefined;
 }

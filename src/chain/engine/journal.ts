@@ -8,9 +8,9 @@ import { MAX_ANSWER_LENGTH, type Result, type Tenure } from "../runners/answers.
 
 const FLUSH_AFTER_MS = 100;
 /** Results that are certain. */
-const KEPT = ".kept";
+export const KEPT = ".kept";
 /** One worker's answers in its order, which may be shifted. They are used only after an audit. */
-const HELD = ".held";
+export const HELD = ".held";
 /** The first release did not tell the two apart. */
 const UNSORTED = ".jsonl";
 
@@ -98,6 +98,9 @@ export class Journal {
     }
   }
 }
+
+/** The key of a journal's line. */
+export const keyIn = (line: string): string => line.slice(8, 44);
 
 export function keptNameOf(path: string): string {
   return path.replace(/\.\w+$/, KEPT);

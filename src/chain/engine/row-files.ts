@@ -7,7 +7,7 @@ import type { Database } from "../../tables/database.js";
 import type { Fetched, FileSet, ListedFile } from "../../tables/file-set.js";
 import type { FileReference } from "../files/file-fields.js";
 
-export type Holder = Pick<FileSet, "files" | "fetch" | "inPlace">;
+export type Holder = Pick<FileSet, "files" | "fetch" | "inPlace" | "whereabouts">;
 
 export interface Located {
   readonly set: Holder;
@@ -16,7 +16,7 @@ export interface Located {
 
 /** The sets of files that tables were made from. */
 export interface Origins {
-  readonly sets: readonly FileSet[];
+  readonly sets: readonly Holder[];
   /** Those that a chain is known to have listed, so that a row with a hash must be about one of their files. */
   readonly listed: readonly string[];
 }
@@ -30,7 +30,9 @@ export interface FileSources {
 
 /** Finds the file behind a row by its content, so it is found whatever SQL has done to the other columns. */
 export class RowFiles {
-  readonly #known = new Map<string, Located>();
+  /** The first file with each content, and by content and path, the others. */
+  readonly #first = new Map<string, Located>();
+  readonly #others = new Map<string, Located>();
   readonly #origins = once(async () => {
     const origins = await this.sources.origins();
     await this.#learn(origins.sets);
@@ -38,20 +40,22 @@ export class RowFiles {
   });
 
   private constructor(
-    private readonly database: Database,
+    private readonly scratch: Pick<Database, "newFile">,
     private readonly sources: FileSources,
   ) {}
 
-  static async of(database: Database, sources: FileSources): Promise<RowFiles> {
-    const files = new RowFiles(database, sources);
+  static async of(scratch: Pick<Database, "newFile">, sources: FileSources): Promise<RowFiles> {
+    const files = new RowFiles(scratch, sources);
     await files.#learn(sources.listings);
     return files;
   }
 
   /** Undefined for a hash that is about no file. Two references to one file each get, and release, their own. */
   async locate(references: readonly FileReference[]): Promise<(Located | { problem: string } | undefined)[]> {
-    const find = ({ hash, path }: FileReference): Located | undefined =>
-      this.#known.get(`${hash} ${path}`) ?? this.#known.get(hash);
+    const find = ({ hash, path }: FileReference): Located | undefined => {
+      const first = this.#first.get(hash);
+      return first?.file.path === path ? first : (this.#others.get(`${hash} ${path}`) ?? first);
+    };
     const origins = references.every(find) ? undefined : await this.#origins();
     return references.map((reference) => {
       const found = find(reference);
@@ -66,9 +70,10 @@ export class RowFiles {
   async #learn(sets: readonly Holder[]): Promise<void> {
     for (const set of sets) {
       for (const file of await set.files()) {
-        const content = file.sha256 ?? file.etag;
-        for (const key of [`${content}`, `${content} ${file.path}`])
-          if (!this.#known.has(key)) this.#known.set(key, { set, file });
+        const content = String(file.sha256 ?? file.etag);
+        if (!this.#first.has(content)) this.#first.set(content, { set, file });
+        else if (!this.#others.has(`${content} ${file.path}`))
+          this.#others.set(`${content} ${file.path}`, { set, file });
       }
     }
   }
@@ -78,7 +83,7 @@ export class RowFiles {
     const fetched = new Map<Located, Fetched>();
     for (const [set, items] of groupBy(wanted, (item) => item.set)) {
       const targets = items.map(({ file }) =>
-        this.database.newFile(`-${posix.basename(file.path).replace(/[\\:]/g, "_").slice(-60)}`),
+        this.scratch.newFile(`-${posix.basename(file.path).replace(/[\\:]/g, "_").slice(-60)}`),
       );
       const results = await set.fetch(
         items.map(({ file }) => file),

@@ -4,7 +4,6 @@ import { GtoError } from "../../base/errors.js";
 import { startPhase } from "../../base/task.js";
 import { counted, listed } from "../../base/wording.js";
 import type { Database } from "../../tables/database.js";
-import { linesOf, parseRow } from "../../tables/row-json.js";
 import { literal } from "../../tables/sql-text.js";
 import { editedAmong, type Imported } from "../code/run-time-imports.js";
 import { WrittenFiles } from "../files/written-files.js";
@@ -12,22 +11,25 @@ import { PACKED, PackedFiles } from "../packed/packed-files.js";
 import { labelOf } from "../plan.js";
 import { USE_IDS } from "../runners/exec-runner.js";
 import { audit } from "./audit.js";
+import type { Gathered } from "./elsewhere.js";
 import { Journal, type JournalFiles, journalFiles, journalQuery, keptNameOf } from "./journal.js";
 import { exists } from "./json-sql.js";
+import { explainElsewhere, sendRows, takeGathered } from "./placed-rows.js";
 import { dropIncomplete, importedBy, sameImports } from "./result-parts.js";
-import { KEY_LENGTH } from "./step-items.js";
 import type { StepJob } from "./step-job.js";
+import {
+  addFailure,
+  explain,
+  MOST_FAILURES_KEPT,
+  NOT_UNICODE,
+  OUT_OF_STEP,
+  type RowFailure,
+  type Run,
+} from "./step-run.js";
 import { StepTable } from "./step-table.js";
 import { StepWork } from "./step-work.js";
 
-const MOST_FAILURES_KEPT = 1000;
-
-export interface RowFailure {
-  step: string;
-  /** The row's path, or else the start of its JSON. */
-  row: string;
-  error: string;
-}
+export type { RowFailure };
 
 /** The counts are of distinct rows. */
 export interface StepOutcome {
@@ -55,23 +57,9 @@ export interface StepOutcome {
   readonly unsettled: boolean;
 }
 
-interface Run {
-  readonly database: Database;
-  readonly job: StepJob;
-  readonly table: StepTable;
-  readonly work: StepWork;
-  readonly results: string;
-  readonly packed: PackedFiles;
-  readonly written: WrittenFiles | undefined;
-  /** The condition that a row has no result. */
-  readonly pending: string;
-  /** A table of the keys whose answers failed an audit. */
-  readonly doubted: string;
-  readonly failures: Map<string, RowFailure>;
-}
-
 /** Runs a step on the rows that have no result yet, and gives the output that a run on all rows would. */
 export async function runStep(database: Database, input: string, job: StepJob): Promise<StepOutcome> {
+  const gathered = await job.elsewhere?.pickUp();
   const table = await StepTable.load(database, job.step, input);
   const results = await emptyResults(database);
   const run: Run = {
@@ -86,32 +74,35 @@ export async function runStep(database: Database, input: string, job: StepJob): 
     work: new StepWork(database, table, job),
     pending: `gto_key NOT IN (SELECT key FROM ${results})`,
     doubted: await database.table("SELECT NULL::UUID AS key LIMIT 0"),
+    failedElsewhere: await database.table("SELECT NULL::UUID AS key, '' AS error LIMIT 0"),
     failures: new Map(),
   };
-  const reuse = { ...(await reuseResults(run)) };
+  const reuse = { ...(await reuseResults(run, gathered)) };
   await database.run(`DELETE FROM ${run.doubted}`);
   const reusedKeys = run.written && (await database.table(`SELECT key FROM ${results}`));
-  const first = await runRows(run, run.pending);
-  let { processed } = first;
+  const taken = gathered ? await takeGathered(run, gathered) : { count: 0, processed: 0 };
+  const first = await runRows(run, `${run.pending} AND gto_key NOT IN (SELECT key FROM ${run.failedElsewhere})`);
+  const count = taken.count + first.count;
+  let processed = taken.processed + first.processed;
   const inDoubt = `${run.pending} AND gto_key IN (SELECT key FROM ${run.doubted})`;
-  if (processed < first.count) processed += (await runRows(run, inDoubt)).processed;
+  if (first.processed < first.count) processed += (await runRows(run, inDoubt)).processed;
   const clashes = (await run.written?.settle()) ?? new Map<string, string>();
-  const failed = first.count - processed + clashes.size;
+  const failed = count - processed + clashes.size;
   if (clashes.size > 0) {
     await explain(run, run.pending, (key) => clashes.get(key));
     processed = await database.number(`SELECT count(*) FROM ${results} WHERE key NOT IN (FROM ${reusedKeys})`);
     reuse.reused = await database.number(`SELECT count(*) FROM ${results} WHERE key IN (FROM ${reusedKeys})`);
   }
   if (run.failures.size < Math.min(failed, MOST_FAILURES_KEPT)) {
-    await explain(run, inDoubt, () => `its worker's answers were not in step with the rows. ${USE_IDS}`);
-    // JavaScript accepts JSON that DuckDB does not, such as half of a surrogate pair.
-    await explain(run, run.pending, () => "its output is not valid Unicode text");
+    await explainElsewhere(run);
+    await explain(run, inDoubt, () => OUT_OF_STEP);
+    await explain(run, run.pending, () => NOT_UNICODE);
   }
   const unsettled = first.count > 0 && isUnsettled(job);
   const { absent, ...output } = await table.assemble(results, run.packed);
   const imported = await importedBy(database, `FROM ${results}`, run.packed);
   await database.run(`DROP TABLE ${table.input}`);
-  if (first.count > 0) warnOfChanges(job, imported);
+  if (count > 0) warnOfChanges(job, imported);
   if (unsettled) await database.run(`DELETE FROM ${results} WHERE NOT saved`);
   if (absent.length > 0) reportAbsent(job, absent, failed);
   const failures = [...run.failures.values()];
@@ -123,8 +114,10 @@ export function emptyResults(database: Database): Promise<string> {
   return database.table("SELECT NULL::UUID AS key, '' AS code, '' AS rows, false AS saved LIMIT 0");
 }
 
+/** What was `gathered` is this run's own work, and is left for later. */
 async function reuseResults(
   run: Run,
+  gathered: Gathered | undefined,
 ): Promise<Pick<StepOutcome, "reused" | "reusedAcrossEdits" | "savedCount" | "supersedes">> {
   const { database, job, table, results, packed } = run;
   const isVersioned = job.step.version !== undefined;
@@ -139,8 +132,12 @@ async function reuseResults(
   const savedQuery = `SELECT * FROM read_parquet(${literal(tables)}, hive_partitioning = false)`;
   const savedCount = tables.length > 0 ? await database.number(`SELECT count(*) FROM (${savedQuery})`) : 0;
   const left = journalFiles(job.journals, typeof job.step.work === "string");
-  // An audit keeps only the answers that are wanted, which in a trial are few.
-  const earlier = await certain(run, job.isTrial ? { ...left, held: [] } : left, { check: true });
+  // An audit keeps only the answers that are wanted, which in a trial are few. It runs the step, so tasks do their own.
+  const mayAudit = left.held.length > 0 && !job.isTrial && !(await job.elsewhere?.isPlaced());
+  const own = new Set([...(gathered?.kept ?? []), ...(gathered?.packed ?? [])]);
+  const others = (paths: readonly string[]): string[] => paths.filter((path) => !own.has(path));
+  const found = { kept: others(left.kept), held: mayAudit ? left.held : [], packed: others(left.packed) };
+  const earlier = await certain(run, found, { check: true });
   // The journal goes first: after an unfinished `--full` run it is the newer.
   const stores = [
     ...(earlier.length > 0 ? [{ query: journalQuery(earlier), saved: false }] : []),
@@ -191,6 +188,7 @@ async function runRows(run: Run, condition: string): Promise<{ count: number; pr
   const path = database.newFile(".txt");
   const count = await table.writeRows(condition, path);
   if (count === 0) return { count, processed: 0 };
+  if (await job.elsewhere?.isPlaced()) return { count, processed: await sendRows(run, path, count) };
   const advance = startPhase(database.task, labelOf(job.step).slice(0, 30), count, "rows");
   const journal = new Journal(job.journals[0], job.identity.code);
   let [written, isWhole, processed] = [{ kept: [], held: [], packed: [] } as JournalFiles, false, 0];
@@ -221,25 +219,6 @@ async function runRows(run: Run, condition: string): Promise<{ count: number; pr
 /** An edited program stops the run before it is used, but a config or weights may be read at any time. */
 function isUnsettled({ identity }: StepJob): boolean {
   return identity.changes().others.length > 0;
-}
-
-function addFailure({ job, failures }: Run, key: string, row: string, error: string): void {
-  if (failures.size >= MOST_FAILURES_KEPT || failures.has(key)) return;
-  const { path } = parseRow(row, { fields: [] });
-  const name = typeof path === "string" ? path : row.replace(/,"gto_rows":.*/s, "}").slice(0, 200);
-  failures.set(key, { step: labelOf(job.step), row: name, error });
-}
-
-/** Gives a reason to the rows that meet a condition and have none. */
-async function explain(run: Run, condition: string, reasonOf: (key: string) => string | undefined): Promise<void> {
-  const path = run.database.newFile(".txt");
-  await run.table.writeRows(condition, path);
-  for await (const lines of linesOf(path))
-    for (const line of lines) {
-      const [key, row] = [line.slice(0, KEY_LENGTH), line.slice(KEY_LENGTH)];
-      const error = reasonOf(key);
-      if (error) addFailure(run, key, row, error);
-    }
 }
 
 function warnOfChanges({ identity, step, root, warn }: StepJob, imported: Imported): void {

@@ -21,8 +21,11 @@ export interface StepIdentity {
   readonly id: string;
   /** The hash of its command or function and of its files. */
   readonly code: string;
-  /** The files that are its code. */
+  /** The hash of all that decides its answers, which a version does not shield. */
+  readonly exact: string;
+  /** The files that are its code, and the same with their hashes. */
   readonly files: readonly string[];
+  readonly hashes: readonly (readonly [name: string, hash: string])[];
   /** The part of its code that no module imports, with its hash. Undefined if it has none, or a version. */
   readonly named?: NamedCode & { readonly hash: string };
   /** Which of its files have changed since. With a version that does not matter, and there are none. */
@@ -44,16 +47,18 @@ const MOST_PLACES = 64;
 
 export const shortHash = (value: unknown): string => sha256(JSON.stringify(value)).slice(0, 32);
 
-/** `steps` are all of a chain's, in order. */
+/** `steps` are all of a chain's, in order. Only the `wanted` have their files read, and a function is wanted with all others. */
 export async function identify(
   steps: readonly Step[],
   params: Params,
   context: CodeContext,
   former: readonly FormerStep[],
+  wanted = steps,
 ): Promise<Map<Step, StepIdentity>> {
   const identities = new Map<Step, StepIdentity>();
   const made = new Map<string, Step["work"][]>();
   for (const [ordinal, step] of steps.entries()) {
+    if (!wanted.includes(step)) continue;
     const { work } = step;
     const modules = typeof work === "string" ? [] : await moduleCode(work);
     const launchers = launchersAmong(modules, context.root);
@@ -79,6 +84,8 @@ export async function identify(
     identities.set(step, {
       id: isVersioned ? versionedId(step, steps, code, params, former) : idOf(step, code, params),
       code,
+      exact: shortHash([idOf(step, code, params), step.columns, step.version, step.version && step.name]),
+      hashes,
       files: hashes.map(([name]) => name).sort(),
       named:
         isVersioned || (!named.command && named.deps.length + launchers.length === 0)

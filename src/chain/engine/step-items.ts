@@ -7,7 +7,7 @@ import type { Located, RowFiles } from "./row-files.js";
 
 export const KEY_LENGTH = 36;
 /** What is fetched ahead at a time. Two such lots are on disk besides the one being worked on. */
-const FETCHED_AHEAD = { count: 256, weight: 64 << 20 };
+export const FETCHED_AHEAD = { count: 256, weight: 64 << 20 };
 
 /** A row that is ready for its step. */
 export interface Item {

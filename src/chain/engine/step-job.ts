@@ -3,8 +3,16 @@ import type { Json } from "../../base/json.js";
 import type { OutFile } from "../files/out-directory.js";
 import type { SavedFiles } from "../files/written-files.js";
 import type { Step } from "../plan.js";
+import type { Lane } from "../runners/pace.js";
+import type { Elsewhere } from "./elsewhere.js";
 import type { FileSources } from "./row-files.js";
 import type { StepIdentity } from "./step-identity.js";
+
+/** What running a step's code takes, here or in a task. */
+export type WorkJob = Pick<
+  StepJob,
+  "step" | "identity" | "params" | "journals" | "files" | "retries" | "root" | "env" | "warn"
+> & { readonly lane?: Lane };
 
 export interface StepJob {
   readonly step: Step;
@@ -20,6 +28,8 @@ export interface StepJob {
   readonly earlierFiles?: readonly OutFile[];
   /** Whether it has only the first rows, for a trial. */
   readonly isTrial?: boolean;
+  /** Absent for a run that saves nothing. */
+  readonly elsewhere?: Elsewhere;
   readonly retries: number;
   readonly root: string;
   readonly env: Environment;

@@ -3,19 +3,23 @@ import { didYouMean } from "../../base/wording.js";
 import type { Column } from "../../registry/facts.js";
 import type { Database, TypedColumn } from "../../tables/database.js";
 import { splice } from "../../tables/parquet/spliced-table.js";
-import { AS_LINES } from "../../tables/row-json.js";
+import { AS_LINES, revivalOf } from "../../tables/row-json.js";
 import { literal } from "../../tables/sql-text.js";
+import { fileFieldsOf } from "../files/file-fields.js";
 import { OUT_FILES } from "../files/out-directory.js";
 import type { PackedFiles } from "../packed/packed-files.js";
 import { labelOf, type Step } from "../plan.js";
 import { exists, pointerTo, readAs } from "./json-sql.js";
 import { outputQuery } from "./output-columns.js";
 import { formerKeyOf, jsonOf, keyOf } from "./row-key.js";
+import type { RowShape } from "./step-rows.js";
 
 const OUT_FILES_TYPE = "STRUCT(path VARCHAR, size BIGINT, sha256 VARCHAR)[]";
 
 /** The relational side of one step: its input with a key for each row, and its output put together from results. */
 export class StepTable {
+  readonly shape: RowShape;
+
   private constructor(
     private readonly database: Database,
     private readonly step: Step,
@@ -23,8 +27,10 @@ export class StepTable {
     readonly input: string,
     private readonly columns: readonly TypedColumn[],
     /** The columns that the step sees. */
-    readonly seen: readonly TypedColumn[],
-  ) {}
+    private readonly seen: readonly TypedColumn[],
+  ) {
+    this.shape = { revival: revivalOf(seen), fields: step.fetch === false ? undefined : fileFieldsOf(seen) };
+  }
 
   static async load(database: Database, step: Step, relation: string): Promise<StepTable> {
     const columns = await database.columns(relation);

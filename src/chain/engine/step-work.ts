@@ -3,9 +3,6 @@ import { join } from "node:path";
 import { once } from "../../base/collections.js";
 import { GtoError } from "../../base/errors.js";
 import { listed } from "../../base/wording.js";
-import type { Database } from "../../tables/database.js";
-import { revivalOf } from "../../tables/row-json.js";
-import { fileFieldsOf } from "../files/file-fields.js";
 import { filesIn } from "../files/written-files.js";
 import { labelOf } from "../plan.js";
 import type { Answer, Runner } from "../runners/answers.js";
@@ -18,10 +15,10 @@ import type { Replay } from "./audit.js";
 import { processRows } from "./process-rows.js";
 import { RowFiles } from "./row-files.js";
 import type { FileAccess, Item } from "./step-items.js";
-import type { StepJob } from "./step-job.js";
-import type { StepTable } from "./step-table.js";
+import type { WorkJob } from "./step-job.js";
+import type { Scratch, StepRows } from "./step-rows.js";
 
-/** Runs a step's code on rows of its table. */
+/** Runs a step's code on rows. */
 export class StepWork {
   readonly #access = once(() => this.#openFiles());
   readonly #strays = new StrayLines();
@@ -29,11 +26,11 @@ export class StepWork {
   #hasWarnedOfBatch = false;
 
   constructor(
-    private readonly database: Database,
-    private readonly table: StepTable,
-    private readonly job: StepJob,
+    private readonly space: Scratch,
+    private readonly table: StepRows,
+    private readonly job: WorkJob,
   ) {
-    this.#pacer = job.step.rate === undefined ? undefined : new Pacer(job.step.rate);
+    this.#pacer = job.step.rate === undefined ? undefined : new Pacer(job.step.rate, job.lane);
   }
 
   /** `path` has `count` lines, each a key and then a row. False if it must be run again, having found a banner. */
@@ -51,7 +48,7 @@ export class StepWork {
     try {
       try {
         await processRows(path, {
-          signal: this.database.task.signal,
+          signal: this.space.task.signal,
           runner,
           access,
           writing,
@@ -74,7 +71,7 @@ export class StepWork {
 
   /** Asks one worker these rows again, and keeps nothing. */
   async replay(keys: readonly string[]): Promise<Replay> {
-    const path = this.database.newFile(".txt");
+    const path = this.space.newFile(".txt");
     writeFileSync(path, `${(await this.table.linesFor(keys)).join("\n")}\n`);
     const answers: Answer[] = [];
     const job = { ...this.job, step: { ...this.job.step, concurrency: 1 }, warn: () => {} };
@@ -86,7 +83,7 @@ export class StepWork {
     };
   }
 
-  #warnOfBatch({ step, warn }: StepJob, rows: number, error: string): void {
+  #warnOfBatch({ step, warn }: WorkJob, rows: number, error: string): void {
     if (this.#hasWarnedOfBatch) return;
     this.#hasWarnedOfBatch = true;
     warn(
@@ -95,20 +92,19 @@ export class StepWork {
   }
 
   async #openFiles(): Promise<FileAccess | undefined> {
-    const { database, job } = this;
-    const fields = job.step.fetch === false ? undefined : fileFieldsOf(this.table.seen);
-    return fields && { fields, finder: await RowFiles.of(database, job.files), nowhere: database.newFile("-gone") };
+    const [{ space, job }, { fields }] = [this, this.table.shape];
+    return fields && { fields, finder: await RowFiles.of(space, job.files), nowhere: space.newFile("-gone") };
   }
 
   #writing(): Answering["writing"] {
     if (!this.job.step.files) return undefined;
-    const start = join(realpathSync(this.database.scratch), "out-");
+    const start = join(realpathSync(this.space.scratch), "out-");
     return { newOut: () => mkdtempSync(start), directory: filesIn(this.job.journals[0]) };
   }
 
-  async #runnerFor(calls: number, { step, params, root, env, identity, warn }: StepJob, pace?: Pace): Promise<Runner> {
-    const { database } = this;
-    const [{ work }, revival] = [step, revivalOf(this.table.seen)];
+  async #runnerFor(calls: number, { step, params, root, env, identity, warn }: WorkJob, pace?: Pace): Promise<Runner> {
+    const { space } = this;
+    const [{ work }, { revival }] = [step, this.table.shape];
     const assertSameCode = (): void => {
       const edited = identity.changes().programs;
       if (edited.length === 0) return;
@@ -118,12 +114,12 @@ export class StepWork {
     };
     if (typeof work === "string") {
       const place = { cwd: root, pace, strays: this.#strays, env: { ...env, GTO_PARAMS: JSON.stringify(params) } };
-      const answering = { revival, newFile: () => database.newFile(".txt"), importedAmong: identity.importedAmong };
+      const answering = { revival, newFile: () => space.newFile(".txt"), importedAmong: identity.importedAmong };
       return execRunner({ ...place, ...answering, step, command: work, assertSameCode, warn });
     }
     const job = { step, work, params, pace, revival, env };
     if (!step.threads) return inlineRunner(job);
     assertSameCode();
-    return threadRunner(job, database.newFile(".mjs"), Math.min(step.threads, calls));
+    return threadRunner(job, space.newFile(".mjs"), Math.min(step.threads, calls));
   }
 }

@@ -12,11 +12,11 @@ const GAP = "\0";
 type JsonMember = { key: string; value: string };
 type Member = { readonly name: string; readonly duckType: DuckDBType };
 
-/** Where a row or a struct has hashes. Lists are passed through. */
+/** Where a row or a struct has hashes. Lists are passed through. It can be written as JSON. */
 export interface FileFields {
-  /** For each file, its fields' names: `named("path")` is `label_path` for `label_sha256`. */
-  readonly own: readonly ((word: string) => string)[];
-  readonly inner: ReadonlyMap<string, FileFields>;
+  /** For each file, the name of a field that has its hash. */
+  readonly own: readonly string[];
+  readonly inner: readonly (readonly [name: string, fields: FileFields])[];
 }
 
 export interface FileReference {
@@ -35,19 +35,19 @@ export interface RowTemplate {
 
 /** @internal Undefined if there are none. A column that has a file's name already is left as it is. */
 export function fileFieldsOf(members: readonly Member[]): FileFields | undefined {
-  const own = new Map<string, FileFields["own"][number]>();
-  const inner = new Map<string, FileFields>();
+  const own = new Map<string, string>();
+  const inner: [string, FileFields][] = [];
   for (const { name, duckType } of members) {
-    const named = (word: string): string => name.replace(HASH_WORD, word);
-    if (HASH_WORD.test(name) && !members.some((other) => other.name === named("file"))) own.set(named("file"), named);
+    const file = name.replace(HASH_WORD, "file");
+    if (HASH_WORD.test(name) && !members.some((other) => other.name === file)) own.set(file, name);
     let type = duckType;
     while ("valueType" in type && !("keyType" in type)) type = type.valueType;
     if (!("entryNames" in type)) continue;
     const { entryNames, entryTypes } = type;
     const fields = fileFieldsOf(entryNames.map((each, at) => ({ name: each, duckType: entryTypes[at] as DuckDBType })));
-    if (fields) inner.set(name, fields);
+    if (fields) inner.push([name, fields]);
   }
-  return own.size + inner.size > 0 ? { own: [...own.values()], inner } : undefined;
+  return own.size + inner.length > 0 ? { own: [...own.values()], inner } : undefined;
 }
 
 /** Rewrites each object that `fields` describes, innermost first. */
@@ -60,7 +60,10 @@ function rewritten(
     inner ? rewritten(part, inner, rewrite) : part;
   if (text[0] === "{")
     return rewrite(
-      membersOf(text).map(({ key, value }) => ({ key, value: inside(value, fields.inner.get(key)) })),
+      membersOf(text).map(({ key, value }) => ({
+        key,
+        value: inside(value, fields.inner.find(([name]) => name === key)?.[1]),
+      })),
       fields,
     );
   const items = text[0] === "[" && partsOf(text).map((item) => inside(item, fields));
@@ -73,7 +76,9 @@ export function templateOf(row: string, top: FileFields): RowTemplate {
   const gaps: { name: string; at: number | (number | undefined)[] }[] = [];
   const text = rewritten(row, top, (members, fields) => {
     const before = gaps.length;
-    for (const named of fields.own) {
+    for (const field of fields.own) {
+      /** `named("path")` is `label_path` for `label_sha256`. */
+      const named = (word: string): string => field.replace(HASH_WORD, word);
       const [sha256, etag, path] = ["sha256", "etag", "path"].map((word): unknown => {
         const value = members.find(({ key }) => key === named(word))?.value;
         return value && parseExactly(value);

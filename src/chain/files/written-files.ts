@@ -35,8 +35,8 @@ export class WrittenFiles {
     private readonly earlier: readonly OutFile[],
   ) {}
 
-  /** Forgets the results whose files are lost, damaged or clash, so that their rows are done again. Gives their number. */
-  async dropUnusable(): Promise<number> {
+  /** Forgets the results whose files are lost or damaged, or unless `mayClash`, clash. Gives their number. */
+  async dropUnusable({ mayClash = false } = {}): Promise<number> {
     const files = await this.#read();
     const sound = new Map<string, boolean>();
     for (const file of files) {
@@ -44,7 +44,7 @@ export class WrittenFiles {
         sound.set(file.sha256, (await this.#isSound(file)) || this.saved?.has(file.sha256) === true);
       if (sound.size % 1024 === 0) await breathe(this.database.task);
     }
-    const clashes = pathClashes(files, this.earlier);
+    const clashes = pathClashes(mayClash ? [] : files, this.earlier);
     const keys = new Set(
       files.filter(({ sha256, path }) => !sound.get(sha256) || clashes.has(path)).map(({ key }) => key),
     );

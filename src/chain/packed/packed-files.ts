@@ -1,4 +1,4 @@
-import { closeSync, fstatSync, openSync, readSync, writeFileSync } from "node:fs";
+import { closeSync, openSync, readSync, statSync, writeFileSync } from "node:fs";
 import { appendFile } from "node:fs/promises";
 import { batches } from "../../base/collections.js";
 import { must } from "../../base/errors.js";
@@ -8,8 +8,6 @@ import { type Packed, packedOf } from "./tags.js";
 export const PACKED = ".packed";
 const [ID, HEADER] = [16, 20];
 const [LEAST_READ, MOST_READ] = [4 << 10, 256 << 10];
-/** A place is one number: the file's, times this, and the record's offset. */
-const FILE_SPAN = 2 ** 42;
 
 export function recordOf({ id, bytes }: Packed): Uint8Array[] {
   const header = Buffer.allocUnsafe(HEADER);
@@ -20,11 +18,12 @@ export function recordOf({ id, bytes }: Packed): Uint8Array[] {
 
 /** Finds the bytes behind a step's tags. Only their places are held in memory. */
 export class PackedFiles {
-  readonly #paths: string[] = [];
+  /** A place is an offset into all the files, one after the other. */
+  readonly #files: { readonly path: string; readonly start: number; readonly end: number }[] = [];
   /** By an id's first digit, since one Map takes only 2^24 keys. */
   readonly #places = Array.from({ length: 16 }, () => new Map<string, number>());
   #window = { start: 0, bytes: Buffer.alloc(0) };
-  #open: { file: number; descriptor: number } | undefined;
+  #open: { path: string; start: number; end: number; descriptor: number } | undefined;
 
   /** `saved` are the files that came with a version. */
   constructor(private readonly saved: readonly string[]) {
@@ -33,9 +32,9 @@ export class PackedFiles {
 
   /** A record that a kill cut short is passed over, and with `check` also one that has not its hash. */
   add(path: string, { check }: { check: boolean }): void {
-    const base = (this.#paths.push(path) - 1) * FILE_SPAN;
+    const [base, { size }] = [this.#files.at(-1)?.end ?? 0, statSync(path)];
+    this.#files.push({ path, start: base, end: base + size });
     try {
-      const { size } = fstatSync(this.#descriptorAt(base));
       for (let place = base, end = base; place + HEADER <= base + size; place = end) {
         const header = this.#read(place, HEADER);
         const [id, length] = [header.toString("hex", 0, ID), header.readUInt32BE(ID)];
@@ -60,7 +59,7 @@ export class PackedFiles {
 
   /** Copies these ids to a new file. Their order is kept, so that it shares its chunks with the files that they were in. */
   async copy(ids: AsyncIterable<string[]>, path: string, { unsavedOnly }: { unsavedOnly: boolean }): Promise<void> {
-    const least = unsavedOnly ? this.saved.length * FILE_SPAN : 0;
+    const least = unsavedOnly ? (this.#files[this.saved.length - 1]?.end ?? 0) : 0;
     const places: number[] = [];
     for await (const some of ids) for (const id of some) places.push(must(this.#placesOf(id).get(id)));
     writeFileSync(path, "");
@@ -92,11 +91,12 @@ export class PackedFiles {
     return this.#read(place, HEADER).readUInt32BE(ID);
   }
 
-  #descriptorAt(place: number): number {
-    const file = Math.floor(place / FILE_SPAN);
-    if (this.#open?.file !== file) this.close();
-    this.#open ??= { file, descriptor: openSync(must(this.#paths[file]), "r") };
-    return this.#open.descriptor;
+  #fileAt(place: number): { path: string; start: number; end: number; descriptor: number } {
+    if (this.#open && place >= this.#open.start && place < this.#open.end) return this.#open;
+    this.close();
+    const file = must(this.#files.find(({ end }) => place < end));
+    this.#open = { ...file, descriptor: openSync(file.path, "r") };
+    return this.#open;
   }
 
   #read(place: number, length: number): Buffer {
@@ -106,8 +106,9 @@ export class PackedFiles {
     // The window doubles for as long as reading goes straight on.
     const goesOn = place >= start && place <= start + held.length + LEAST_READ;
     const bytes = Buffer.allocUnsafe(Math.max(length, goesOn ? Math.min(2 * held.length, MOST_READ) : 0, LEAST_READ));
-    const count = readSync(this.#descriptorAt(place), bytes, 0, bytes.length, place % FILE_SPAN);
-    if (count < length) throw new Error(`${this.#paths[Math.floor(place / FILE_SPAN)]} has been cut short.`);
+    const file = this.#fileAt(place);
+    const count = readSync(file.descriptor, bytes, 0, Math.min(bytes.length, file.end - place), place - file.start);
+    if (count < length) throw new Error(`${file.path} has been cut short.`);
     this.#window = { start: place, bytes: bytes.subarray(0, count) };
     return bytes.subarray(0, length);
   }

@@ -74,7 +74,13 @@ export class DeclaredChains {
     return {
       ...(await prepareAny(this.session, await this.#plan(name), this.sources, declaration.params, latest)),
       module,
+      isDeclared: true,
     };
+  }
+
+  /** What a chain is made of. None of its inputs is looked at. */
+  async definitionOf(name: string): Promise<{ plan: Plan | CommandPlan; params: ChainDeclaration["params"] }> {
+    return { plan: await this.#plan(name), params: this.#declaration(name).params };
   }
 
   /** For a module, the inputs are taken from its last run's record. */

@@ -11,6 +11,8 @@ import type { Database } from "../../tables/database.js";
 import { tableCacheOf } from "../../tables/with-tables.js";
 import { type Evaluation, evaluate } from "../engine/engine.js";
 import type { Step } from "../plan.js";
+import type { ChainJobs } from "../shards/chain-jobs.js";
+import { StepJobs } from "../shards/step-jobs.js";
 import type { PreparedChain } from "./prepare-chain.js";
 import { originsOf } from "./row-origins.js";
 import type { SavedResults } from "./saved-results.js";
@@ -31,7 +33,7 @@ export async function evaluateChain(
   database: Database,
   chain: PreparedChain,
   options: ChainOptions & { full?: boolean; limit?: number },
-  kept?: { home: string; results: SavedResults },
+  kept?: { home: string; results: SavedResults; jobs: ChainJobs },
 ): Promise<Evaluation> {
   const retries = retriesOf(options);
   const scratch = session.ownPath("tmp");
@@ -56,6 +58,9 @@ export async function evaluateChain(
         saved,
         savedFiles: kept?.results.files,
         retries,
+        elsewhere:
+          kept &&
+          new StepJobs(session, kept.jobs, { chain, step, journal: journals[0], retries, remote: options.remote }),
         params: { ...chain.params, ...step.params },
         root: chain.root,
         env: environmentFor(session, chain.root, identity.files),

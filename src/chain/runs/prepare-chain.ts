@@ -15,7 +15,7 @@ import { columnsOf } from "../column-types.js";
 import type { CommandPlan } from "../command/command-plan.js";
 import { type PreparedCommand, prepareCommand } from "../command/prepare-command.js";
 import { identify, type StepIdentity, shortHash } from "../engine/step-identity.js";
-import { inputsOf, nodesOf, type Plan, type Step } from "../plan.js";
+import { inputsOf, nodesOf, type Plan, type Step, stepsOf } from "../plan.js";
 import type { Provenance } from "./chain-record.js";
 import { provenanceOf } from "./chain-record.js";
 
@@ -24,6 +24,8 @@ export interface PreparedChain extends Pick<Provenance, "definition" | "inputs">
   readonly plan: Plan;
   /** For a chain declared as a module, the hash of that module. */
   readonly module?: string;
+  /** Whether `artifacts.yaml` has it, so that another process can load it by its name. */
+  readonly isDeclared?: boolean;
   readonly root: string;
   readonly params: Readonly<Record<string, Json>>;
   readonly sets: readonly FileSet[];
@@ -85,7 +87,7 @@ export async function prepareChain(
     const isListed = all.some((other) => keyOf(other) === keyOf(source) && other.as === "files");
     inputs.push({ from, place: source.place, as: isListed ? "files" : "table", identity: set.identity });
   }
-  const steps = nodes.flatMap((node) => (node.kind === "step" ? node.step : []));
+  const steps = stepsOf(plan);
   if (steps.some(({ threads, work }) => threads && !(typeof work === "object" && work.exportName))) {
     throw new GtoError(
       "usage",

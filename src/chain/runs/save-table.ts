@@ -11,7 +11,7 @@ import { writeTable } from "../../tables/parquet/write-table.js";
 import { TABLE_FILE } from "../../tables/source.js";
 import type { Evaluation } from "../engine/engine.js";
 import type { RowFailure } from "../engine/run-step.js";
-import { labelOf, nodesOf } from "../plan.js";
+import { labelOf, nodesOf, stepsOf } from "../plan.js";
 import type { Provenance } from "./chain-record.js";
 import { countsOf, type RowCounts } from "./chain-record.js";
 import { type Job, saveChainVersion } from "./chain-version.js";
@@ -31,11 +31,10 @@ export interface TableRun {
 
 /** Evaluates a chain of steps, and saves its table with the files that they wrote. */
 export async function saveTable(session: Session, database: Database, job: Job<PreparedChain>): Promise<TableRun> {
-  const { artifact, chain, home, options } = job;
+  const { artifact, chain, home, options, jobs } = job;
   const access = await storeAccess(session);
-  const steps = nodesOf(chain.plan).flatMap((node) =>
-    node.kind === "step" ? { id: chain.identityOf(node.step).id, files: node.step.files } : [],
-  );
+  const steps = stepsOf(chain.plan).map((step) => ({ id: chain.identityOf(step).id, files: step.files }));
+  await jobs.keepOnly(stepsOf(chain.plan).map((step) => chain.identityOf(step).exact));
   const results = await SavedResults.load(
     session,
     database,
@@ -43,7 +42,7 @@ export async function saveTable(session: Session, database: Database, job: Job<P
     steps,
     options.remote,
   );
-  const evaluation = await evaluateChain(session, database, chain, options, { home, results });
+  const evaluation = await evaluateChain(session, database, chain, options, { home, results, jobs });
   const report = {
     counts: countsOf(evaluation),
     failures: evaluation.steps.flatMap(({ outcome }) => outcome.failures),

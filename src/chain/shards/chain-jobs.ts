@@ -2,6 +2,7 @@ import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { RecordFile } from "../../base/record-file.js";
 import { counted, listed } from "../../base/wording.js";
+import { Exchange } from "../../data/jobs/exchange.js";
 import { Job, type JobDescription } from "../../data/jobs/job.js";
 import type { JobFiles } from "../../data/jobs/job-files.js";
 import { jobFilesOf, publishJob } from "../../data/jobs/jobs.js";
@@ -18,6 +19,7 @@ export interface JobsOfRun extends Pick<JobDescription, "chain" | "inputs" | "so
 
 /** The jobs of one chain, during one run, which holds the chain's lock. Those of other clones are used, but never stopped. */
 export class ChainJobs {
+  readonly chain: string;
   readonly placer: Placer | undefined;
   #jobs: Job[] = [];
   readonly #open = new Set<Job>();
@@ -28,7 +30,7 @@ export class ChainJobs {
     private readonly session: Session,
     private readonly run: JobsOfRun,
   ) {
-    this.placer = run.placer;
+    ({ chain: this.chain, placer: this.placer } = run);
   }
 
   static async load(session: Session, run: JobsOfRun): Promise<ChainJobs> {
@@ -73,7 +75,7 @@ export class ChainJobs {
 
   /** Gives up the open jobs whose code is none of these. Their tasks would refuse, or make what nobody wants. */
   async keepOnly(codes: readonly string[]): Promise<void> {
-    for (const job of this.#open) if (!codes.includes(job.description.code)) await this.#giveUp(job);
+    for (const job of this.#open) if (!codes.includes(job.description.code)) await this.giveUp(job);
   }
 
   /** Every job that has results of a step, open or not. */
@@ -86,8 +88,12 @@ export class ChainJobs {
   /** The jobs to pick up, oldest first. */
   async openFor(step: string, code: string): Promise<Job[]> {
     const jobs = this.withResultsOf(step).filter((job) => this.#open.has(job) && job.description.code === code);
-    for (const job of this.placer?.cutsAnew ? jobs : [])
-      if (job.description.inputs !== this.run.inputs && (await job.missing()).length > 0) await this.#giveUp(job);
+    const { placer } = this;
+    for (const job of placer?.cutsAnew ? jobs : []) {
+      const place = placer?.via === undefined ? job.exchange : await Exchange.open(this.session, placer.via);
+      const isAsWanted = job.description.inputs === this.run.inputs && job.exchange.location === place.location;
+      if (!isAsWanted && (await job.missing()).length > 0) await this.giveUp(job);
+    }
     return jobs.filter((job) => this.#open.has(job));
   }
 
@@ -121,7 +127,8 @@ export class ChainJobs {
     }
   }
 
-  async #giveUp(job: Job): Promise<void> {
+  /** No run waits for it any more. */
+  async giveUp(job: Job): Promise<void> {
     if (job.home) {
       await this.#stop(job);
       await job.close();

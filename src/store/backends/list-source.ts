@@ -42,21 +42,22 @@ export async function listSource(
   { url, start, mayBeOne, location }: { url: string; start: string; mayBeOne: boolean; location: string },
   env: Environment,
   { signal }: Task,
-): Promise<{ bucket: Objects; isOne: boolean; prefix: string; objects: StoredObject[] }> {
+): Promise<{ bucket: Objects; anonymous: boolean; isOne: boolean; prefix: string; objects: StoredObject[] }> {
   assertAddress({ url });
   const patiently: Patiently = (call) => withRetries(location, stallSeconds(env), { signal }, call);
-  const open = (anonymous: boolean) => async (): Promise<[Objects, StoredObject[]]> => {
+  const open = (anonymous: boolean) => async (): Promise<[Objects, StoredObject[], boolean]> => {
     const opened = await patiently(() => openBucket({ url, anonymous }, env));
-    return [opened, await objectsAt(opened, start, mayBeOne, patiently)];
+    return [opened, await objectsAt(opened, start, mayBeOne, patiently), anonymous];
   };
   // A source has no settings, and a public bucket may refuse credentials that are meant for somewhere else.
-  const [bucket, objects] = await firstAllowed(open(false), open(true));
+  const [bucket, objects, anonymous] = await firstAllowed(open(false), open(true));
   // An empty object with others below it marks a directory.
   const hasChildren = objects.some(({ path }) => path.startsWith(`${start}/`));
   const isOne = objects.some(({ path, size }) => path === start && (size > 0 || !hasChildren));
   const prefix = isOne ? start.slice(0, -posix.basename(start).length) : start && `${start}/`;
   return {
     bucket,
+    anonymous,
     isOne,
     prefix,
     objects: objects.filter(({ path }) => (isOne ? path === start : path.startsWith(prefix))),
