@@ -75,6 +75,14 @@ export class Remarks {
 
 export type Failure = Pick<GtoError, "code" | "message" | "hint">;
 
+/** For an error that has no hint of its own. */
+const HINTS: Partial<Record<GtoError["code"], string>> = {
+  query_failed: `The dialect is DuckDB's. DESCRIBE "NAME" lists a version's columns.`,
+  not_found: "find_artifacts, list_versions and list_files say what exists.",
+  usage: "The tool's schema says what it takes.",
+};
+const LAST_HINT = "If other arguments cannot avoid this, tell the user.";
+
 export function failureOf({ code, message, hint }: GtoError): Failure {
-  return fit({ code, message, hint }, 2 * WARNING_BYTES);
+  return fit({ code, message, hint: hint ?? HINTS[code] ?? LAST_HINT }, 2 * WARNING_BYTES);
 }

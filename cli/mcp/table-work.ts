@@ -43,7 +43,7 @@ async function queryRows(
   if (result.more) remarks.continuesAt(offset + rows.length);
   if (rows.some((row, at) => row.some((cell, column) => cell !== whole[at]?.[column])))
     remarks.cuts.add(
-      `Long cells are cut: text ends in ${CUT}, and lists and structs lose their last members. Select parts, as in substr(cell, 1001, 1000) or cell[101:200].`,
+      `Long cells are cut: they end in ${CUT}, or lack their last members. Select parts, as in substr(cell, 1001, 1000) or cell[101:200].`,
     );
   const columns = fitEach(
     result.columns.flatMap(({ name, type }) => [name, type]),

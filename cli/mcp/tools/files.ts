@@ -1,5 +1,7 @@
 import { buffer } from "node:stream/consumers";
 import * as z from "zod";
+import { GtoError } from "../../../src/base/errors.js";
+import type { FileStream } from "../../../src/index.js";
 import { PAGE_BYTES } from "../bounds.js";
 import { excerptOf, LONGEST_CHARACTER } from "../text-window.js";
 import { defineTool, OFFSET, PAGING, pin, READS, RECORDS, SPEC, VERSION } from "../tool.js";
@@ -52,6 +54,8 @@ export const readFile = defineTool({
   },
   output: {
     version: VERSION,
+    path: z.string(),
+    size: z.number().describe("Of the whole file, in bytes"),
     offset: z.number().describe("The byte at which the content starts"),
     encoding: z.string().describe("utf-8, utf-16le or utf-16be; latin1 for other text; base64 if it is not text"),
     content: z.string(),
@@ -59,12 +63,17 @@ export const readFile = defineTool({
   async run({ spec, path, offset, length }, call) {
     const { version } = await pin(spec, call);
     const registry = await call.registry();
-    const read = async (offset: number, length: number): Promise<Buffer> =>
-      buffer(await registry.cat({ spec: version, path, offset, length, signal: call.signal }));
-    const bytes = await read(offset, Math.max(HEAD_BYTES, length + 2 * LONGEST_CHARACTER));
-    const head = offset === 0 ? bytes.subarray(0, HEAD_BYTES) : await read(0, HEAD_BYTES);
+    const open = (offset: number, length: number): Promise<FileStream> =>
+      registry.cat({ spec: version, path, offset, length, signal: call.signal });
+    const stream = await open(offset, Math.max(HEAD_BYTES, length + 2 * LONGEST_CHARACTER));
+    const [bytes, { file }] = [await buffer(stream), stream];
+    if (offset > file.size)
+      throw new GtoError("usage", `The offset is past the end of ${file.path}.`, {
+        hint: `It has ${file.size} bytes.`,
+      });
+    const head = offset === 0 ? bytes.subarray(0, HEAD_BYTES) : await buffer(await open(0, HEAD_BYTES));
     const { encoding, content, start, end } = excerptOf(head, bytes, offset, length);
-    if (end < bytes.length) call.remarks.continuesAt(offset + end);
-    return { version, offset: offset + start, encoding, content };
+    if (offset + end < file.size) call.remarks.continuesAt(offset + end);
+    return { version, path: file.path, size: file.size, offset: offset + start, encoding, content };
   },
 });

@@ -110,7 +110,7 @@ test("an agent finds, describes, reads, compares and queries, and changes nothin
     next_offset: 102,
     notes: [expect.stringContaining("102")],
   });
-  expect(binary).toMatchObject({ content: noise(1e5).toString("base64", 99_990), truncated: false });
+  expect(binary).toMatchObject({ content: noise(1e5).toString("base64", 99_990), size: 1e5, truncated: false });
   expect(diff).toMatchObject({ to: "weather@v0.0.2", changes: [{ change: "modified", path: "a.csv" }] });
   expect(rows).toMatchObject({
     counts: { added: 1, removed: 1, changed: 1 },
@@ -153,7 +153,7 @@ test.runIf(POSIX)("writing stays inside the repository and its rules, and runs n
   expect(await call("snapshot", { name: "m", path: "data", metrics: { auc: 0.5 } })).toMatchObject({
     tags: ["m@v0.0.1"],
   });
-  expect((await call("read_file", { spec: "m", path: "link" })).error.code).toBe("not_found");
+  expect(await call("read_file", { spec: "m", path: "link" })).toEqual(error("not_found", /list_files/));
   expect(await call("assign_stage", { spec: "m", stage: "prod" })).toEqual(error("policy_violation", /cannot force/));
   expect(await call("assign_stage", { spec: "m", stage: "prod", override: "why" })).toEqual(error("usage"));
   expect(await call("assign_stage", { spec: "m", stage: "dev" })).toMatchObject({ version: "m@v0.0.1", pushed: false });
