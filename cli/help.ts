@@ -1,7 +1,7 @@
 import { distinct } from "../src/base/collections.js";
 import type { Command } from "./command.js";
 import { GROUPS } from "./commands/index.js";
-import { parserFor } from "./parse.js";
+import { parserFor } from "./help-layout.js";
 
 const WIDTH = 100;
 

@@ -1,10 +1,9 @@
-import yargs, { type Argv, type Options } from "yargs";
 import { didYouMean } from "../src/base/wording.js";
 import { GtoError } from "../src/index.js";
 import type { Command, Flag, Flags } from "./command.js";
 import { ALIASES, COMMANDS, HIDDEN } from "./commands/index.js";
 import { GLOBAL_FLAGS } from "./flags.js";
-import { spellOut } from "./switches.js";
+import { readWords } from "./switches.js";
 
 type Values = Record<string, string | number | boolean | string[] | undefined>;
 
@@ -41,64 +40,6 @@ export async function loadCommand(name: string): Promise<Command> {
   throw new GtoError("usage", `'${name}' is not a gto command.`, { hint: `${suggestion}See 'gto --help'.` });
 }
 
-function toOption({ type, alias, describe, choices, required }: Flag): Options {
-  const text = `${describe}${choices ? ` (${choices.join(", ")})` : ""}${required ? " (required)" : ""}${type === "list" ? " (repeatable)" : ""}`;
-  return {
-    alias,
-    describe: text,
-    ...(type === "boolean" ? { type } : { type: "string", nargs: type === "optional" ? undefined : 1 }),
-  };
-}
-
-/** The parser for one command, which also lays out its help. */
-export function parserFor(flags: Flags): Argv {
-  const options = Object.entries({ ...flags, ...GLOBAL_FLAGS }).map(([name, flag]) => [name, toOption(flag)]);
-  return yargs()
-    .parserConfiguration({
-      "boolean-negation": false,
-      "camel-case-expansion": false,
-      "dot-notation": false,
-      "nargs-eats-options": true,
-      "parse-numbers": false,
-      "parse-positional-numbers": false,
-    })
-    .locale("en")
-    .help(false)
-    .version(false)
-    .exitProcess(false)
-    .options(Object.fromEntries(options) as Record<string, Options>);
-}
-
-/** Our wording for what yargs checks. */
-const MESSAGES = {
-  "Missing required argument: %s": { one: "--%s is required.", other: "These flags are required: %s." },
-  "Arguments %s and %s are mutually exclusive": "--%s and --%s cannot be given together.",
-  // An empty text would bring back the original.
-  "Invalid values:": " ",
-  "Argument: %s, Given: %s, Choices: %s": "--%s cannot be %s. It takes one of %s.",
-};
-
-/** Has yargs check required flags, choices and conflicts. They are kept out of the help, which words them itself. */
-function withChecks(parser: Argv, { flags, exclusive = [] }: Command): Argv {
-  parser.updateStrings(MESSAGES as unknown as Record<string, string>);
-  for (const [name, { required, choices }] of Object.entries(flags)) {
-    if (required) parser.demandOption(name);
-    if (choices) parser.choices(name, choices).coerce(name, (given: unknown) => lastOf(given).toLowerCase());
-  }
-  for (const group of exclusive) {
-    for (const name of group) {
-      parser.conflicts(
-        name,
-        group.filter((other) => other !== name),
-      );
-    }
-  }
-  // A switch that is turned off conflicts with nothing.
-  return parser.middleware((given) => {
-    for (const name of exclusive.flat()) if (given[name] === false) given[name] = undefined;
-  }, true);
-}
-
 export function parseInvocation(
   name: string,
   command: Command,
@@ -108,19 +49,21 @@ export function parseInvocation(
     new GtoError("usage", message, { hint: `${suggestion}See 'gto ${name} --help'.` });
   const example = `For example: gto ${command.examples[0]?.[0]}\n`;
   const known: Flags = { ...command.flags, ...GLOBAL_FLAGS };
-  const { words, switches, mistakes } = spellOut(name, known, typed);
-  if (switches.get("help")) return { args: [], flags: { help: true } };
+  const { args, given, mistakes } = readWords(name, known, typed);
+  if (given.get("help")?.at(-1) === true) return { args: [], flags: { help: true } };
   if (mistakes[0]) throw wrong(mistakes[0].message, mistakes[0].suggestion);
-  const parser = withChecks(parserFor(command.flags), command);
-  const { _: positionals, ...given } = parser
-    .fail((message) => {
-      throw wrong(message.trim(), adviceOn(command.flags, parser.parsed ? parser.parsed.argv : {}, example));
-    })
-    .parseSync(words);
+  const absent = Object.keys(known).filter((flag) => known[flag]?.required && !given.has(flag));
+  if (absent.length > 0)
+    throw wrong(absent[1] ? `These flags are required: ${absent.join(", ")}.` : `--${absent[0]} is required.`, example);
   const flags: Values = {};
-  for (const [flag, spec] of Object.entries(known))
-    flags[flag] = spec.type === "boolean" ? switches.get(flag) : readValue(flag, spec, given[flag], wrong);
-  const args = positionals.map(String);
+  for (const [flag, spec] of Object.entries(known)) flags[flag] = readValue(flag, spec, given.get(flag), wrong);
+  // A switch that is turned off conflicts with nothing.
+  const inForce = [...given.keys()].filter((flag) => flags[flag] !== false);
+  for (const flag of inForce) {
+    const rivals = command.exclusive?.filter((group) => group.includes(flag)).flat();
+    const rival = rivals?.find((other) => other !== flag && inForce.includes(other));
+    if (rival) throw wrong(`--${flag} and --${rival} cannot be given together.`);
+  }
   const slots = command.usage.match(/\[?[A-Z]+(\.\.\.)?/g) ?? [];
   const missing = slots.filter((slot) => !slot.startsWith("["))[args.length];
   if (missing)
@@ -134,25 +77,23 @@ export function parseInvocation(
   return { args, flags };
 }
 
-function adviceOn(flags: Flags, given: Record<string, unknown>, example: string): string {
-  for (const [name, { required, choices }] of Object.entries(flags)) {
-    if (required && given[name] === undefined) return example;
-    if (choices && given[name] !== undefined && !choices.includes(lastOf(given[name])))
-      return didYouMean(lastOf(given[name]), choices);
-  }
-  return "";
-}
-
 /** Of a flag that is given several times, the last counts. */
-function lastOf(given: unknown): string {
-  return String([given].flat().at(-1));
-}
-
-function readValue(name: string, { type }: Flag, raw: unknown, wrong: (message: string) => GtoError): Values[string] {
-  if (raw === undefined) return undefined;
-  if (type === "list") return [raw].flat().map(String);
-  const text = lastOf(raw);
-  if (type !== "number") return text;
-  if (!/^-?\d+(\.\d+)?$/.test(text)) throw wrong(`--${name} takes a number, not '${text}'.`);
-  return Number(text);
+function readValue(
+  name: string,
+  { type, choices }: Flag,
+  given: readonly (string | boolean)[] | undefined,
+  wrong: (message: string, suggestion?: string) => GtoError,
+): Values[string] {
+  if (type === "list") return given?.map(String);
+  const last = given?.at(-1);
+  if (typeof last !== "string") return last;
+  if (choices) {
+    const choice = last.toLowerCase();
+    if (choices.includes(choice)) return choice;
+    const [typed, ...allowed] = [choice, ...choices].map((each) => JSON.stringify(each));
+    throw wrong(`--${name} cannot be ${typed}. It takes one of ${allowed.join(", ")}.`, didYouMean(choice, choices));
+  }
+  if (type !== "number") return last;
+  if (!/^-?\d+(\.\d+)?$/.test(last)) throw wrong(`--${name} takes a number, not '${last}'.`);
+  return Number(last);
 }

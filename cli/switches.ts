@@ -1,16 +1,15 @@
-// yargs reads any value of a boolean flag but `true` as false, so `--dry-run=1` would run for real. Switches are
-// therefore read here, and yargs is handed each flag under its full name.
+// Sorts a command's words into flags and arguments. yargs only lays out the help: it reads any value of a boolean flag
+// but `true` as false, so `--dry-run=1` would run for real, and it is larger than all the other code of a lookup.
 import { didYouMean } from "../src/base/wording.js";
 import type { Flags } from "./command.js";
 
 const ON = /^(true|yes|on|1)$/i;
 const OFF = /^(false|no|off|0)$/i;
 
-export interface Spelled {
-  /** The same command line, with no alias, no group of short flags, and `true` or `false` on every switch. */
-  readonly words: string[];
-  /** The last value of each boolean flag that was given. */
-  readonly switches: Map<string, boolean>;
+export interface Words {
+  readonly args: string[];
+  /** The values of each flag that was given, under its full name and in the order typed. */
+  readonly given: Map<string, (string | boolean)[]>;
   readonly mistakes: { message: string; suggestion?: string }[];
 }
 
@@ -35,11 +34,13 @@ function flagsIn(word: string): Typed[] {
   }));
 }
 
-export function spellOut(command: string, known: Flags, typed: readonly string[]): Spelled {
+export function readWords(command: string, known: Flags, typed: readonly string[]): Words {
   const fullNames = new Map(
     Object.entries(known).flatMap(([name, { alias = name }]) => [[name, name] as const, [alias, name] as const]),
   );
-  const result: Spelled = { words: [], switches: new Map(), mistakes: [] };
+  const result: Words = { args: [], given: new Map(), mistakes: [] };
+  const give = (name: string, value: string | boolean): void =>
+    void result.given.set(name, [...(result.given.get(name) ?? []), value]);
   const refuse = (message: string, suggestion?: string): void => void result.mistakes.push({ message, suggestion });
   const queue = typed.toReversed();
 
@@ -53,8 +54,7 @@ export function spellOut(command: string, known: Flags, typed: readonly string[]
     }
     const on = value === undefined || ON.test(value);
     if (!on && !OFF.test(value)) refuse(`--${name} takes true or false, or no value, not '${value}'.`);
-    result.switches.set(name, on);
-    result.words.push(`--${name}=${on}`);
+    give(name, on);
   };
 
   /** An empty variable in `-m $TEXT --dry-run` must not turn the next flag into the text. */
@@ -63,13 +63,13 @@ export function spellOut(command: string, known: Flags, typed: readonly string[]
     const isFlag = flag && more.length === 0 && fullNames.has(flag.name) && !/\s/.test(next ?? "");
     if (next === undefined) refuse(`--${name} needs a value.`);
     else if (isFlag) refuse(`--${name} needs a value.`, `If '${next}' is the value, write --${name}=${next}. `);
-    else result.words.push(`--${name}`, queue.pop() ?? "");
+    else give(name, queue.pop() ?? "");
   };
 
   for (let word = queue.pop(); word !== undefined; word = queue.pop()) {
-    if (word === "--") return { ...result, words: [...result.words, word, ...queue.reverse()] };
+    if (word === "--") return { ...result, args: [...result.args, ...queue.reverse()] };
     const flags = flagsIn(word);
-    if (flags.length === 0) result.words.push(word);
+    if (flags.length === 0) result.args.push(word);
     for (const flag of flags) {
       const name = fullNames.get(flag.name);
       const next = flag === flags.at(-1) ? queue.at(-1) : undefined;
@@ -77,8 +77,8 @@ export function spellOut(command: string, known: Flags, typed: readonly string[]
         const long = [...fullNames.keys()].filter((each) => each.length > 1).map(dashed);
         refuse(`gto ${command} has no flag ${dashed(flag.name)}.`, didYouMean(dashed(flag.name), long));
       } else if (known[name]?.type === "boolean") readSwitch(name, flag.value, next ?? "");
-      else if (flag.value !== undefined) result.words.push(`--${name}=${flag.value}`);
-      else if (known[name]?.type === "optional") result.words.push(`--${name}`);
+      else if (flag.value !== undefined) give(name, flag.value);
+      else if (known[name]?.type === "optional") give(name, (/^-(?!\.?\d)/.test(next ?? "-") ? "" : queue.pop()) ?? "");
       else readValue(name, next);
     }
   }

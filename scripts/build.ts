@@ -1,98 +1,52 @@
-// Builds dist/: the library with its declarations, the CLI bundle, and the code that worker threads load.
-// Also builds the Action's single file.
-import { execFileSync } from "node:child_process";
-import { hash } from "node:crypto";
-import { appendFileSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
-import { join } from "node:path";
-import { type BuildOptions, build, type Plugin } from "esbuild";
-import { withoutRepository } from "../src/git/run-git.js";
-import { zstdBinary } from "../src/store/codec/zstd-binary.js";
+// Builds dist/: the library with its declarations, the CLI, the packages that both share, and the code that worker
+// threads load. Also builds the Action's single file, and gathers the licences of all that was bundled.
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { appendFileSync, mkdirSync, rmSync, writeFileSync } from "node:fs";
+import { resolve } from "node:path";
+import { build, type Metafile, type Plugin } from "esbuild";
+import { buildCli } from "./build/cli.js";
+import { bundledPackages, LICENSES_FILE, licensesOf } from "./build/licenses.js";
+import { BUNDLE, COMMON_JS, INSTALLED, ZSTD_BINARY } from "./build/options.js";
+import { buildShared, pointLibraryAtShared, sharedName } from "./build/shared.js";
 
-const ZSTD_BINARY = `export function zstdBinary() { return Buffer.from("${Buffer.from(zstdBinary()).toString("base64")}", "base64"); }\n`;
-const inlineZstd: Plugin = {
-  name: "inline-zstd",
-  setup: (bundler) => bundler.onLoad({ filter: /zstd-binary\.ts$/ }, () => ({ contents: ZSTD_BINARY })),
-};
-const common: BuildOptions = {
-  bundle: true,
-  platform: "node",
-  target: "node20.19",
-  logLevel: "warning",
-  plugins: [inlineZstd],
-};
-const commonJs: BuildOptions = {
-  ...common,
-  format: "cjs",
-  minifyWhitespace: true,
-  minifySyntax: true,
-  supported: { "dynamic-import": false },
-  define: { "import.meta.url": "bundleUrl" },
-  banner: { js: '"use strict";const bundleUrl=require("node:url").pathToFileURL(__filename).href;' },
-};
+const ACTION = "action/dist/main.cjs";
+
+async function buildLibrary(): Promise<void> {
+  const tsc = ["node_modules/typescript/bin/tsc", "-p", "tsconfig.lib.json"];
+  const [status] = await once(spawn(process.execPath, tsc, { stdio: "inherit" }), "exit");
+  if (status !== 0) throw new Error("The library does not compile.");
+  writeFileSync("dist/lib/store/codec/zstd-binary.js", ZSTD_BINARY);
+  pointLibraryAtShared();
+}
+
+/** It takes in the shared files as they were built, so it reaches the clouds with the same code as the CLI. */
+async function buildAction(shared: Promise<unknown>): Promise<Metafile> {
+  const fromShared: Plugin = {
+    name: "from-shared",
+    setup(bundler) {
+      bundler.onResolve({ filter: INSTALLED }, () => ({ external: true }));
+      bundler.onResolve({ filter: /\/bundled\// }, async ({ path }) => {
+        const name = sharedName(path);
+        await shared;
+        return name ? { path: resolve(`dist/bundled/${name}.cjs`) } : undefined;
+      });
+    },
+  };
+  const plugins = [...BUNDLE.plugins, fromShared];
+  return (await build({ ...COMMON_JS, entryPoints: ["action/main.ts"], outfile: ACTION, plugins })).metafile;
+}
 
 rmSync("dist", { recursive: true, force: true });
-await Promise.all([
-  build({
-    ...commonJs,
-    entryPoints: ["cli/main.ts"],
-    outfile: "dist/cli.cjs",
-    legalComments: "none",
-    external: [
-      "@aws-sdk/*",
-      "@azure/*",
-      "@duckdb/*",
-      "esbuild",
-      "execa",
-      "file-type",
-      "google-auth-library",
-      "isomorphic-git",
-      "tinypool",
-    ],
-    alias: { "string-width": "./cli/help-width.ts" },
-  }),
-  build({
-    ...commonJs,
-    entryPoints: ["action/main.ts"],
-    outfile: "action/dist/main.cjs",
-    external: ["@duckdb/*", "esbuild", "execa", "tinypool"],
-  }),
-  build({ ...common, format: "esm", entryPoints: ["src/files/file-worker.ts"], outfile: "dist/file-worker.js" }),
+mkdirSync("dist");
+const sharing = buildShared();
+const [shared, action, cli, worker] = await Promise.all([
+  sharing,
+  buildAction(sharing),
+  buildCli("dist/cli.parts"),
+  build({ ...BUNDLE, format: "esm", entryPoints: ["src/files/file-worker.ts"], outfile: "dist/file-worker.js" }),
+  buildLibrary(),
 ]);
-appendFileSync("dist/cli.cjs", `// ${hash("sha256", readFileSync("dist/cli.cjs")).slice(0, 12)}\n`);
-execFileSync(process.execPath, ["node_modules/typescript/bin/tsc", "-p", "tsconfig.lib.json"], { stdio: "inherit" });
-writeFileSync("dist/lib/store/codec/zstd-binary.js", ZSTD_BINARY);
-warmCodeCache();
-
-/** The cache holds what its first run compiled, so that run should be a typical one. */
-function warmCodeCache(): void {
-  const cwd = mkdtempSync(join(tmpdir(), "gto-build-"));
-  const options = { cwd, env: withoutRepository(process.env), stdio: "ignore" } as const;
-  const git = (...args: string[]): unknown =>
-    execFileSync(
-      "git",
-      [
-        "-c",
-        "user.name=gto",
-        "-c",
-        "user.email=gto@example.com",
-        "-c",
-        "commit.gpgSign=false",
-        "-c",
-        "tag.gpgSign=false",
-        ...args,
-      ],
-      options,
-    );
-  try {
-    git("init");
-    git("commit", "--allow-empty", "--no-verify", "-m", "warm");
-    git("tag", "-a", "-m", "warm", "model@v1.0.0");
-    git("tag", "-a", "-m", "warm", "model#prod#1");
-    execFileSync(process.execPath, [join(process.cwd(), "bin/gto.cjs"), "show"], options);
-  } catch {
-    // Without Git, the first real command makes the cache.
-  } finally {
-    rmSync(cwd, { recursive: true, force: true });
-  }
-}
+writeFileSync(LICENSES_FILE, licensesOf(bundledPackages([...shared, action, cli, worker.metafile])));
+// `gto init --workflow` copies this file alone into a repository.
+appendFileSync(ACTION, `${licensesOf(bundledPackages([...shared, action])).replace(/^/gm, "// ")}\n`);

@@ -1,11 +1,13 @@
 // Usage, after a build: tsx scripts/release-action.ts [TAG]
-// Points TAG (v1) at a commit that is HEAD plus the Action's bundle. No branch and no index is touched.
+// Points TAG (v1) at a commit that is HEAD plus the Action's bundle and its licences.
+// No branch and no index is touched.
 import { execFileSync } from "node:child_process";
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { LICENSES_FILE } from "./build/licenses.js";
 
-const BUNDLE = "action/dist/main.cjs";
+const BUILT = ["action/dist/main.cjs", LICENSES_FILE];
 const tag = process.argv[2] ?? "v1";
 const scratch = mkdtempSync(join(tmpdir(), "gto-release-"));
 const git = (...args: string[]): string =>
@@ -16,7 +18,7 @@ const git = (...args: string[]): string =>
 
 try {
   git("read-tree", "HEAD");
-  git("add", "--force", BUNDLE);
+  git("add", "--force", ...BUILT);
   const commit = git("commit-tree", git("write-tree"), "-p", "HEAD", "-m", `Release the Action as ${tag}`);
   git("tag", "--force", "--annotate", "--message", `The Action, built from ${git("rev-parse", "HEAD")}`, tag, commit);
   console.log(`${tag} is now ${commit}. Publish it with: git push --force origin refs/tags/${tag}`);

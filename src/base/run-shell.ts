@@ -25,7 +25,7 @@ export interface ShellOptions {
  */
 export async function runShell(command: string, options: ShellOptions): Promise<string | undefined> {
   const { cwd, env, signal, timeout } = options;
-  const { execa } = await import("execa");
+  const { execa } = await import("./bundled/execa.js");
   signal?.throwIfAborted();
   const output = openCommandOutput();
   const child = execa(command, {

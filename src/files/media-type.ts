@@ -34,7 +34,7 @@ export async function mediaTypeOfBytes(bytes: Buffer): Promise<string> {
   const text = looksLikeText(head, bytes.length > head.length || head.length === SNIFF_BYTES);
   // A UTF-16 byte-order mark is also the start of an MPEG frame.
   if (text && head[0] === 0xff) return "text/plain";
-  const { fileTypeFromBuffer } = await import("file-type");
+  const { fileTypeFromBuffer } = await import("../base/bundled/file-type.js");
   return (await fileTypeFromBuffer(head))?.mime ?? (text ? "text/plain" : UNKNOWN_TYPE);
 }
 

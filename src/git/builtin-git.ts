@@ -1,6 +1,6 @@
 import * as fs from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import { readObject } from "isomorphic-git";
+import { readObject } from "../base/bundled/isomorphic-git.js";
 import { batches } from "../base/collections.js";
 import { GtoError } from "../base/errors.js";
 import { listIfPresent, readIfPresent, statIfPresent } from "../base/files.js";

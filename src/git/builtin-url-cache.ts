@@ -1,6 +1,6 @@
 import * as fs from "node:fs";
 import { join } from "node:path";
-import { indexPack } from "isomorphic-git";
+import { indexPack } from "../base/bundled/isomorphic-git.js";
 import { distinct } from "../base/collections.js";
 import { readIfPresent, writeAtomically } from "../base/files.js";
 import type { Host } from "../base/host.js";

@@ -223,9 +223,10 @@ test("GitHub's own parser accepts action.yml and every workflow, and rejects a b
   expect(await errorsIn(written.replace("runs-on", "run-on"))).not.toEqual([]);
 });
 
-test("the release script puts the bundle behind v1, and on no branch", async () => {
-  const repo = newRepo({ ".gitignore": "dist/\n", "action/action.yml": "name: x\n" }).write({
+test("the release script puts the bundle and its licences behind v1, and on no branch", async () => {
+  const repo = newRepo({ ".gitignore": "dist/\n*.txt\n", "action/action.yml": "name: x\n" }).write({
     "action/dist/main.cjs": "bundle",
+    "THIRD-PARTY-LICENSES.txt": "licences",
   });
   const { status } = await repo.spawn(process.execPath, [
     join(ROOT, "node_modules/tsx/dist/cli.mjs"),
@@ -233,7 +234,7 @@ test("the release script puts the bundle behind v1, and on no branch", async () 
   ]).done;
   expect([status, repo.git("diff", "--name-only", "main", "v1"), repo.git("status", "--porcelain")]).toEqual([
     0,
-    `action/${ACTION.runs.main}`,
+    `THIRD-PARTY-LICENSES.txt\naction/${ACTION.runs.main}`,
     "",
   ]);
 });

@@ -54,7 +54,7 @@ test("importing the library and doing the main job load no cloud SDK and no Duck
       console.log((await registry.get({ spec: "data", output: "out" })).written);
       await registry.query({ sql: "select 1" }).catch((error) => console.log(error.code));`,
   });
-  const node = without(repo, /^(@aws-sdk|@azure|@duckdb|isomorphic-git|esbuild)/);
+  const node = without(repo, /bundled.(aws|azure|google|isomorphic|execa)|^(@duckdb|esbuild)/);
   expect(await node("job.mjs")).toMatchObject({ stdout: "[ 'a.txt' ]\nmissing_dependency\n", stderr: "", status: 0 });
 });
 

@@ -61,7 +61,14 @@ export async function execRunner(job: CommandJob): Promise<Runner> {
     GTO_BATCH: step.batch?.toString(),
   });
   const [ids, batched] = [step.ids === true, step.batch !== undefined];
-  const launch = { run: (await import("execa")).execa, command: shellLine, cwd, ids, batched, strays };
+  const launch = {
+    run: (await import("../../base/bundled/execa.js")).execa,
+    command: shellLine,
+    cwd,
+    ids,
+    batched,
+    strays,
+  };
   const opened = performance.now();
   const idle: Hand[] = [];
   const all = new Set<Hand>();

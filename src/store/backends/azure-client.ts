@@ -2,13 +2,8 @@
 
 import { isIP } from "node:net";
 import { text } from "node:stream/consumers";
-import {
-  BlobServiceClient,
-  type HttpOperationResponse,
-  type StoragePipelineOptions,
-  StorageSharedKeyCredential,
-  type WebResource,
-} from "@azure/storage-blob";
+import type { HttpOperationResponse, StoragePipelineOptions, WebResource } from "@azure/storage-blob";
+import { BlobServiceClient, StorageSharedKeyCredential } from "../../base/bundled/azure-storage.js";
 import { GtoError } from "../../base/errors.js";
 import type { Environment } from "../../base/host.js";
 import { type Service, sendRequest } from "../../base/http/request.js";
@@ -84,7 +79,7 @@ export async function connectToAzure(
     const message = `No key or SAS token is set for the account '${account ?? url}' of ${location}, and a sign-in is never sent over http.`;
     throw new GtoError("remote_refused", message, { hint: CREDENTIALS_HINT });
   }
-  const { ClientSecretCredential, DefaultAzureCredential } = await import("@azure/identity");
+  const { ClientSecretCredential, DefaultAzureCredential } = await import("../../base/bundled/azure-identity.js");
   // The SDK would look for these in the process's environment, which need not be this one.
   const { AZURE_TENANT_ID: tenant, AZURE_CLIENT_ID: client, AZURE_CLIENT_SECRET: secret } = env;
   const signIn =

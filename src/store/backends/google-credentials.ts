@@ -33,7 +33,7 @@ export async function findGoogleCredentials(service: Service): Promise<Authorize
 
   const file = env.GOOGLE_APPLICATION_CREDENTIALS;
   if (file?.startsWith("{")) fail(new Error("GOOGLE_APPLICATION_CREDENTIALS must name a file, not hold its contents"));
-  const { GoogleAuth } = await import("google-auth-library");
+  const { GoogleAuth } = await import("../../base/bundled/google-auth.js");
   const auth = new GoogleAuth({
     scopes: SCOPE,
     credentials: file === undefined ? undefined : await readCredentials(file).catch(fail),

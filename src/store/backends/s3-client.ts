@@ -1,7 +1,7 @@
 // How S3 is reached: credentials, the bucket's region, and the server's clock.
 
-import { HeadBucketCommand, S3Client, type S3ClientConfig } from "@aws-sdk/client-s3";
-import { defaultProvider } from "@aws-sdk/credential-provider-node";
+import type { S3ClientConfig } from "@aws-sdk/client-s3";
+import { defaultProvider, HeadBucketCommand, S3Client } from "../../base/bundled/aws.js";
 import { GtoError, hasCode, messageOf } from "../../base/errors.js";
 import type { Environment } from "../../base/host.js";
 import { type Service, sendRequest } from "../../base/http/request.js";

@@ -1,15 +1,17 @@
 import type { Readable } from "node:stream";
+import type {
+  GetObjectCommandOutput,
+  HeadObjectCommandOutput,
+  ListObjectsV2CommandInput,
+  ListObjectsV2CommandOutput,
+} from "@aws-sdk/client-s3";
 import {
   DeleteObjectCommand,
   GetObjectCommand,
-  type GetObjectCommandOutput,
   HeadObjectCommand,
-  type HeadObjectCommandOutput,
   ListObjectsV2Command,
-  type ListObjectsV2CommandInput,
-  type ListObjectsV2CommandOutput,
   PutObjectCommand,
-} from "@aws-sdk/client-s3";
+} from "../../base/bundled/aws.js";
 import { GtoError, messageOf } from "../../base/errors.js";
 import type { Environment } from "../../base/host.js";
 import { isTransient, refused, unavailable } from "../../base/network.js";

@@ -1,0 +1,1 @@
+export { ClientSecretCredential, DefaultAzureCredential } from "@azure/identity";

@@ -1,0 +1,1 @@
+export { BlobServiceClient, StorageSharedKeyCredential } from "@azure/storage-blob";

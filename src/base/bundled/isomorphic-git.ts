@@ -1,0 +1,1 @@
+export { indexPack, readObject } from "isomorphic-git";
