@@ -83,7 +83,7 @@ async function checkLibrary(cwd: string, sh: Shell): Promise<void> {
   assert.equal(await sh("node consumer.js"), "weather@v0.0.1 true");
 }
 
-async function check(way: string): void {
+async function check(way: string): Promise<void> {
   const cwd = join(scratch, way);
   mkdirSync(cwd);
   const places = ["node_modules/.bin", "global/bin", "global"].map((path) => join(cwd, path));

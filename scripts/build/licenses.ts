@@ -25,14 +25,25 @@ interface Manifest {
 const read = (path: string | URL): string => readFileSync(path, "utf8").replace(/\r\n?/g, "\n").trimEnd();
 const beside = (path: string): string => read(new URL(path, import.meta.url));
 
+const PACKAGE = /^.*node_modules\/((?:@[^/]+\/)?[^/]+)/;
+
+/**
+ * The MCP SDK is published with other packages built in, which its bundler names in comments. Their licences are read
+ * from our own copies, which is why ajv-formats is a development dependency.
+ */
+function builtInto(path: string): string[] {
+  const regions = path.endsWith(".mjs") ? read(path).match(/^\/\/#region .*node_modules\/.*/gm) : undefined;
+  return regions?.map((region) => `node_modules/${PACKAGE.exec(region)?.[1]}`) ?? [];
+}
+
 /** The directories of the packages of which some code is in an output. */
 export function bundledPackages(builds: readonly Metafile[]): string[] {
-  const inputs = builds.flatMap(({ outputs }) =>
-    Object.values(outputs).flatMap(({ inputs }) => Object.entries(inputs)),
-  );
-  const directories = inputs.flatMap(
-    ([path, { bytesInOutput }]) => (bytesInOutput > 0 && /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0]) || [],
-  );
+  const directories = builds
+    .flatMap(({ outputs }) => Object.values(outputs).flatMap(({ inputs }) => Object.entries(inputs)))
+    .flatMap(([path, { bytesInOutput }]) => {
+      const directory = bytesInOutput > 0 && PACKAGE.exec(path)?.[0];
+      return directory ? [directory, ...builtInto(path)] : [];
+    });
   return [...new Set(directories)].sort();
 }
 

@@ -70,7 +70,13 @@ async function amazon(home: string): Promise<SignIns> {
     `[sso-session team]\nsso_region=us-east-1\nsso_start_url=${identity.url}`,
   ];
   write(home, ".aws/config", config.join("\n"));
-  const session = { accessToken: "old", expiresAt: new Date(0), refreshToken: "kept", clientId: "x", clientSecret: "x" };
+  const session = {
+    accessToken: "old",
+    expiresAt: new Date(0),
+    refreshToken: "kept",
+    clientId: "x",
+    clientSecret: "x",
+  };
   write(home, `.aws/sso/cache/${hash("sha1", "team")}.json`, session);
   const ways = each(
     { AWS_ENDPOINT_URL: identity.url, AWS_ENDPOINT_URL_S3: bucket.url, AWS_REGION: "us-east-1" },
@@ -87,7 +93,8 @@ async function google(home: string): Promise<SignIns> {
   const identity = await identityService([[/subject_token=from-file/, { access_token: "issued", expires_in: 3600 }]]);
   const bucket = await startGoogle();
   // Outside Google's own universe, a service account signs its tokens itself.
-  bucket.refuse = ({ headers }) => !/^Bearer (issued|ey[\w-]+\.[\w-]+\.[\w-]+)$/.test(`${headers.authorization}`) && DENIED;
+  bucket.refuse = ({ headers }) =>
+    !/^Bearer (issued|ey[\w-]+\.[\w-]+\.[\w-]+)$/.test(`${headers.authorization}`) && DENIED;
   write(home, ".config/gcloud/application_default_credentials.json", {
     type: "external_account",
     audience: "gto",
@@ -99,7 +106,10 @@ async function google(home: string): Promise<SignIns> {
     type: "service_account",
     client_email: "gto@example.com",
     universe_domain: "example.invalid",
-    private_key: generateKeyPairSync("rsa", { modulusLength: 2048 }).privateKey.export({ type: "pkcs8", format: "pem" }),
+    private_key: generateKeyPairSync("rsa", { modulusLength: 2048 }).privateKey.export({
+      type: "pkcs8",
+      format: "pem",
+    }),
   });
   const ways = each(
     { STORAGE_EMULATOR_HOST: bucket.url },
@@ -114,14 +124,19 @@ async function azure(home: string): Promise<SignIns> {
   const client = BlobServiceClient.fromConnectionString(`${azurite.envFor().AZURE_STORAGE_CONNECTION_STRING}`);
   const sas = new URL(client.generateAccountSasUrl(LATER, AccountSASPermissions.parse("rwdlc"))).search.slice(1);
   const flags = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout key -out ca -subj /CN=gto";
-  execFileSync("openssl", [...flags.split(" "), "-addext", "subjectAltName=IP:127.0.0.1"], { cwd: home, stdio: "ignore" });
+  execFileSync("openssl", [...flags.split(" "), "-addext", "subjectAltName=IP:127.0.0.1"], {
+    cwd: home,
+    stdio: "ignore",
+  });
   const [key, cert] = ["key", "ca"].map((name) => readFileSync(join(home, name)));
   const front = createServer({ key, cert }, (incoming, response) => {
     const { method, url = "" } = incoming;
     const { authorization, ...headers } = incoming.headers;
     if (authorization !== "Bearer issued") return void response.writeHead(403).end();
-    const onward = request(`${azurite.url}${url}${url.includes("?") ? "&" : "?"}${sas}`, { method, headers }, (answer) =>
-      answer.pipe(response.writeHead(answer.statusCode ?? 502, answer.headers)),
+    const onward = request(
+      `${azurite.url}${url}${url.includes("?") ? "&" : "?"}${sas}`,
+      { method, headers },
+      (answer) => answer.pipe(response.writeHead(answer.statusCode ?? 502, answer.headers)),
     );
     incoming.pipe(onward).on("error", () => response.destroy());
   }).listen(0, "127.0.0.1");
@@ -131,7 +146,11 @@ async function azure(home: string): Promise<SignIns> {
   const identity = await identityService([[/^\/managed.* proof /, { access_token: "issued", expires_on }]]);
   const az = write(home, "bin/az", `#!/bin/sh\necho '${JSON.stringify({ accessToken: "issued", expires_on })}'\n`);
   const ways = each(
-    { NODE_EXTRA_CA_CERTS: join(home, "ca"), AZURE_AUTHORITY_HOST: url, AZURE_POD_IDENTITY_AUTHORITY_HOST: identity.url },
+    {
+      NODE_EXTRA_CA_CERTS: join(home, "ca"),
+      AZURE_AUTHORITY_HOST: url,
+      AZURE_POD_IDENTITY_AUTHORITY_HOST: identity.url,
+    },
     {
       "managed identity": { IDENTITY_ENDPOINT: `${identity.url}/managed`, IDENTITY_HEADER: "proof" },
       "az login": { AZURE_TOKEN_CREDENTIALS: "dev", PATH: [dirname(az), process.env.PATH].join(delimiter) },
