@@ -9,7 +9,7 @@ import { startPhase, type Task } from "../base/task.js";
 import type { Blob } from "../store/blob.js";
 import { EMPTY_ID, type Entry } from "../store/entry.js";
 import type { BlobSink } from "../store/store-writer.js";
-import { BLOCK, type Fill, fillFrom, type Ingestion, ingestStream, slabsFor } from "./ingest-stream.js";
+import { BLOCK, type Fill, fillFrom, type Ingestion, ingestStream, Slabs } from "./ingest-stream.js";
 import { meansChanged, READ_FLAGS } from "./jobs/read-job.js";
 import { compressNew, fileBlobs } from "./new-blobs.js";
 import { describeFound, type Found, sameSignature } from "./scan.js";
@@ -51,7 +51,7 @@ export async function hashFiles(base: string, found: readonly Found[], options: 
   const bytes = sum(unread, ({ file }) => file.size);
   const advance = startPhase(options, sink ? "Storing" : "Hashing", bytes);
   await withWorkers({ files: unread.length, bytes }, options, async (workers) => {
-    const ingestion = { sink, workers, slabs: slabsFor(workers), advance };
+    const ingestion = { sink, workers, slabs: new Slabs(workers), advance };
     for (let attempt = 1; unread.length > 0; attempt++) {
       await settle(unread, options);
       await readSmall(
@@ -95,9 +95,12 @@ async function readSmall(
   items: readonly Hashed[],
   { sink, workers, slabs, advance }: Ingestion,
 ): Promise<void> {
-  const free = [...slabs];
+  const free = [...Array(slabs.count).keys()];
+  // Each file is asked for one byte more than its size.
+  const enough = sum(items, ({ file }) => file.size) + 1;
   const read = async (batch: Hashed[]) => {
-    const slab = must(free.pop());
+    const number = must(free.pop());
+    const slab = slabs.get(number, enough);
     const facts = new Float64Array(batch.length * 5);
     for (const [position, { file }] of batch.entries()) {
       facts.set([file.size, file.mtimeMs, file.ctimeMs, file.ino, file.kind === "symlink" ? 1 : 0], position * 5);
@@ -114,17 +117,17 @@ async function readSmall(
         blobs.push(...fileBlobs(item.id, memory.subarray(size, size + item.file.size), chunks.get(position)));
       size += item.file.size;
     }
-    return { slab, size, blobs: sink ? await compressNew({ sink, workers }, slab, blobs) : [] };
+    return { number, size, blobs: sink ? await compressNew({ sink, workers }, slab, blobs) : [] };
   };
   const jobs = batches(items, { count: 512, weight: BLOCK }, ({ file }) => file.size);
-  const inFlight = slabs.length - 1;
+  const inFlight = slabs.count - 1;
   // In order, so that neighbouring paths share packs.
-  for await (const { slab, size, blobs } of pMapIterable(jobs, read, {
+  for await (const { number, size, blobs } of pMapIterable(jobs, read, {
     concurrency: inFlight,
     backpressure: inFlight,
   })) {
     for (const blob of blobs) await sink?.addAsIs(blob);
-    free.push(slab);
+    free.push(number);
     advance(size);
   }
 }

@@ -11,9 +11,24 @@ import { type Workers, withWorkers } from "./workers.js";
 
 export const BLOCK = 3 << 20;
 
-/** Memory that threads share. Each slab is a block, behind room for the unfinished chunk of the block before. */
-export function slabsFor({ threads }: Workers): SharedArrayBuffer[] {
-  return Array.from({ length: 3 + 2 * threads }, () => new SharedArrayBuffer(MAX_CHUNK + BLOCK));
+/** A block, behind room for the unfinished chunk of the block before. */
+const SLAB = MAX_CHUNK + BLOCK;
+
+/** Memory that threads share. It is made on first use, since clearing and collecting it costs more than a small file. */
+export class Slabs {
+  readonly count: number;
+  readonly #made: SharedArrayBuffer[] = [];
+
+  constructor({ threads }: Workers) {
+    this.count = 3 + 2 * threads;
+  }
+
+  /** It is a whole slab, unless `enough` bytes are fewer. */
+  get(number: number, enough = SLAB): SharedArrayBuffer {
+    const size = Math.min(enough, SLAB);
+    if ((this.#made[number]?.byteLength ?? 0) < size) this.#made[number] = new SharedArrayBuffer(size);
+    return must(this.#made[number]);
+  }
 }
 
 type Slab = Buffer<SharedArrayBuffer>;
@@ -25,8 +40,7 @@ export interface Ingestion {
   /** Without one, the content is only hashed. */
   readonly sink: BlobSink | undefined;
   readonly workers: Workers;
-  /** Three or more. */
-  readonly slabs: readonly SharedArrayBuffer[];
+  readonly slabs: Slabs;
   advance(bytes: number): void;
 }
 
@@ -40,7 +54,7 @@ export async function ingestStream(
 ): Promise<{ id: string; size: number }> {
   const whole = createHash("sha256");
   const chunks: Chunk[] = [];
-  const memory = (turn: number): Slab => Buffer.from(must(slabs[turn % slabs.length]));
+  const memory = (turn: number): Slab => Buffer.from(slabs.get(turn % slabs.count));
   const startReading = (turn: number): Promise<number> => handledLater(fill(memory(turn).subarray(MAX_CHUNK)));
   const compressing: Promise<readonly StoredBlob[]>[] = [];
   const startCompressing = (sink: BlobSink, data: Slab, cuts: readonly Chunk[]): void => {
@@ -72,7 +86,7 @@ export async function ingestStream(
       }
       whole.update(slab.subarray(MAX_CHUNK, end));
       // Next turn, one slab each is being read, hashed and cut.
-      await storeAllBut(slabs.length - 3);
+      await storeAllBut(slabs.count - 3);
       size += count;
       advance(count);
     }
@@ -117,7 +131,7 @@ export async function fillFrom(file: FileHandle, target: Buffer): Promise<number
 
 function ingestAlone(sink: BlobSink, fill: Fill, bytes: number, task: Task): Promise<{ id: string; size: number }> {
   return withWorkers({ files: 1, bytes }, task, (workers) =>
-    ingestStream(fill, { sink, workers, slabs: slabsFor(workers), advance: () => {} }),
+    ingestStream(fill, { sink, workers, slabs: new Slabs(workers), advance: () => {} }),
   );
 }
 
