@@ -11,7 +11,16 @@ export interface Identity {
   now(): number;
 }
 
-export async function readIdentity(git: SystemGit, host: Host): Promise<Identity> {
+/** Each call has a `SystemGit` of its own, so a change of identity is seen by the next. */
+const known = new WeakMap<SystemGit, Promise<Identity>>();
+
+export function readIdentity(git: SystemGit, host: Host): Promise<Identity> {
+  const identity = known.get(git) ?? askIdentity(git, host);
+  known.set(git, identity);
+  return identity;
+}
+
+async function askIdentity(git: SystemGit, host: Host): Promise<Identity> {
   const args = ["var", "GIT_COMMITTER_IDENT"];
   const outcome = await git.try(args);
   const [, who, time, zone] = /^(.*>) (\d+) ([+-]\d{4})$/.exec(outcome.stdout.toString().trim()) ?? [];
