@@ -1,6 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { declare, EXEC, takeCalls, workerFiles } from "../support/chains.js";
+import { ROUNDS } from "../support/mutations.js";
 import { LINUX, newRepo, POSIX, sandbox } from "../support/sandbox.js";
 
 const TOTALS =
@@ -52,7 +53,7 @@ const round = fc.record({
 
 test.each(
   fc
-    .sample(fc.array(round, { minLength: 3, maxLength: 3 }), { seed: 2024, numRuns: 4 })
+    .sample(fc.array(round, { minLength: 3, maxLength: 3 }), { seed: 2024, numRuns: 3 * ROUNDS })
     .map((rounds, index) => [index, rounds]),
 )(
   "after any edits of data, code and steps, with workers that misbehave, in any time zone, the result equals a run from scratch (%i)",

@@ -1,6 +1,7 @@
 import { seededRandom } from "./compressible.js";
 
-const ROUNDS = Number(process.env.FUZZ_ROUNDS ?? 1);
+/** Multiplies the rounds of the costly tests on random input. */
+export const ROUNDS = Number(process.env.FUZZ_ROUNDS ?? 1);
 const SEED = Number(process.env.FUZZ_SEED ?? 0);
 const WORDS = [0, 1, 255, 256, 65_535, 4 << 20, (4 << 20) + 1, 2 ** 30, 2 ** 31 - 1, 2 ** 31, 2 ** 32 - 1];
 const TEXTS = [

@@ -5,6 +5,7 @@ import { rawBlob } from "../../../src/store/blob.js";
 import { LocalStore } from "../../../src/store/local/local-store.js";
 import { withLocalWriter } from "../../../src/store/local/local-writer.js";
 import { buildTree } from "../../../src/store/manifest.js";
+import { ROUNDS } from "../../support/mutations.js";
 import { corrupt, failure, newRepo, noise, POSIX, storeFiles, treeOf } from "../../support/sandbox.js";
 
 async function withVersions(...versions) {
@@ -41,7 +42,7 @@ test.runIf(POSIX)("going from any version to any other makes the destination equ
   };
   const repo = newRepo();
   const registry = await repo.open();
-  for (const node of fc.sample(tree, { seed: 7, numRuns: 50 })) {
+  for (const node of fc.sample(tree, { seed: 7, numRuns: 25 * ROUNDS })) {
     fs.rmSync(repo.path("data"), { recursive: true, force: true });
     create(repo.path("data"), node);
     await registry.snapshot({ name: "d", path: "data" });
