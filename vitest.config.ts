@@ -24,13 +24,21 @@ export default defineConfig({
   logLevel: "error",
   test: {
     include: ["tests/**/*.test.ts"],
-    setupFiles: ["tests/support/git-shell.ts"],
+    setupFiles: ["tests/support/launcher.ts"],
     testTimeout: 120_000,
     hookTimeout: 120_000,
     maxWorkers: 3,
     sequence: { sequencer: SlowFirst },
     // Loading the source and the SDKs again for each file would take a tenth of the time.
     isolate: false,
+    // A worker's heap is large and mostly lasting, so collecting it less often, and on one thread, is far cheaper.
+    execArgv: [
+      "--initial-old-space-size=1024",
+      "--min-semi-space-size=16",
+      "--no-memory-reducer",
+      "--no-flush-bytecode",
+      "--single-threaded-gc",
+    ],
     env: {
       PATH: pathWithoutShim(),
       AWS_EC2_METADATA_DISABLED: "true",

@@ -1,15 +1,28 @@
-import { execFileSync, spawn } from "node:child_process";
+import { spawn } from "node:child_process";
 import { createCipheriv, createHash } from "node:crypto";
 import * as fs from "node:fs";
 import { tmpdir } from "node:os";
 import { delimiter, dirname, join, resolve } from "node:path";
 import { expect, onTestFinished } from "vitest";
 import { openRegistry } from "../../src/index.js";
+import { runSync } from "./launcher.js";
 
 export const ROOT = resolve(import.meta.dirname, "../..");
 export const BIN = join(ROOT, "bin/gto.cjs");
 export const POSIX = process.platform !== "win32";
 export const LINUX = process.platform === "linux";
+
+/** Git would start one more process after each commit, fetch and push, only to find nothing to tidy. */
+const GIT_CONFIG = `[user]
+name = Test Author
+email = author@example.com
+[init]
+defaultBranch = main
+[maintenance]
+auto = false
+[receive]
+autogc = false
+`;
 
 /** A directory that is removed after the test, with a home, a Git identity and no settings from outside. */
 export function sandbox(extraEnv = {}) {
@@ -17,12 +30,9 @@ export function sandbox(extraEnv = {}) {
   onTestFinished(() => fs.rmSync(root, { recursive: true, force: true, maxRetries: 5 }));
   const home = join(root, "home");
   fs.mkdirSync(home);
-  fs.writeFileSync(
-    join(home, ".gitconfig"),
-    "[user]\nname = Test Author\nemail = author@example.com\n[init]\ndefaultBranch = main\n",
-  );
+  fs.writeFileSync(join(home, ".gitconfig"), GIT_CONFIG);
   const inherited = Object.entries(process.env).filter(
-    ([name]) => !/^(GIT|GTO|GITHUB|AWS|AZURE|XDG|NODE|CI)_|_proxy$/i.test(name),
+    ([name]) => !/^(GIT|GTO|GITHUB|AWS|AZURE|XDG|NODE|CI|LC)_|_proxy$|^LANG$/i.test(name),
   );
   const env = {
     ...Object.fromEntries(inherited),
@@ -124,7 +134,7 @@ class Place {
   }
 
   git(...args) {
-    return execFileSync("git", args, { cwd: this.dir, env: this.env, encoding: "utf8", stdio: "pipe" }).trim();
+    return runSync("git", args, { cwd: this.dir, env: this.env }).trim();
   }
 
   commit(files = {}) {
