@@ -105,7 +105,7 @@ export function teamOf(exchange: Exchange | undefined): Team {
     tags: exchange && { url: exchange.remote.pushUrl ?? exchange.remote.url, isPublished: exchange.isPublished },
     head: async () =>
       exchange?.head().catch((error: unknown) => (hasCode(error, "refused") ? undefined : Promise.reject(error))),
-    async listing(afresh) {
+    async listing(afresh, mayBeLost = !afresh) {
       if (!exchange) return undefined;
       const { session } = exchange;
       const usual = (await session.workspace.remoteToFetch().catch(() => undefined)) ?? exchange.remote;
@@ -113,7 +113,9 @@ export function teamOf(exchange: Exchange | undefined): Team {
       session.workspace.refresh();
       // A push to a second Git remote may be the way out of the loss of the first.
       return Exchange.open(session, usual).catch((error: unknown) =>
-        !afresh && hasCode(error, "remote_unavailable", "remote_refused") ? exchange : Promise.reject(error),
+        mayBeLost && usual.name !== exchange.name && hasCode(error, "remote_unavailable", "remote_refused")
+          ? exchange
+          : Promise.reject(error),
       );
     },
     async publishedVersions() {

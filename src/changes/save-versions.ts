@@ -52,7 +52,10 @@ export interface Saved {
 }
 
 /** Checks what the user wants recorded, before any data is stored. */
-export async function factsFrom(options: VersionOptions, find: (spec: string) => Promise<Version>): Promise<Facts> {
+export async function factsFrom(
+  options: VersionOptions & { allowPurged?: boolean },
+  find: (spec: string) => Promise<Version>,
+): Promise<Facts> {
   for (const [key, value] of Object.entries(options.metrics ?? {})) {
     if (!Number.isFinite(value))
       throw new GtoError("usage", `The metric ${key} must be a finite number, not ${String(value)}.`);
@@ -60,6 +63,10 @@ export async function factsFrom(options: VersionOptions, find: (spec: string) =>
   const parents = new Map<string, Parent>();
   for (const spec of options.parents ?? []) {
     const version = await find(spec);
+    if (version.purge && !options.allowPurged)
+      throw new GtoError("refused", `${version.label} was purged, so what is made from it cannot be published.`, {
+        hint: "Name another parent. If the new version has none of the purged data, pass --allow-purged.",
+      });
     parents.set(version.label, asParent(version));
   }
   const facts = { parents: [...parents.values()], metrics: options.metrics, params: options.params };

@@ -16,10 +16,14 @@ export class Claims {
     try {
       await publish();
     } catch (error) {
-      await Promise.allSettled(this.#releases.map((release) => release(false)));
+      await this.release(false);
       throw error;
     }
-    await Promise.allSettled(this.#releases.map((release) => release(true)));
+    await this.release(true);
+  }
+
+  async release(published: boolean): Promise<void> {
+    await Promise.allSettled(this.#releases.map((release) => release(published)));
   }
 }
 

@@ -9,6 +9,7 @@ import { loadImports } from "../session/imports.js";
 import type { Session } from "../session/session.js";
 import type { ContentReader } from "../store/content-reader.js";
 import { freedPath } from "../store/freed.js";
+import { FORMAT_PATH } from "../store/layout.js";
 import { withReadLock } from "../store/local/store-lock.js";
 import { deliver } from "../store/remote/claim.js";
 import type { Survey } from "../store/remote/survey.js";
@@ -19,6 +20,7 @@ import { dataRemotesOf } from "./data-remote.js";
 import { RECREATE_HINT } from "./guarded-backend.js";
 import { remoteUser } from "./remote-user.js";
 import { checkReturning } from "./retention/check-returning.js";
+import { PurgeWatch } from "./retention/purge-watch.js";
 import type { Listing } from "./retention/team-tags.js";
 import { withheld } from "./retention/withheld.js";
 import type { Cargo } from "./route-data.js";
@@ -60,13 +62,17 @@ export interface Team {
   /** Where the tags go, and which are there. Absent without a Git remote. */
   readonly tags?: { readonly url: string; isPublished(event: TagEvent): boolean };
   head(): Promise<string | undefined>;
-  /** What the registry's own Git remote has, wherever the tags are going. `afresh` asks it again. */
-  listing(afresh: boolean): Promise<Listing | undefined>;
+  /**
+   * What the registry's own Git remote has, wherever the tags are going. `afresh` asks it again. If it `mayBeLost`, the one that
+   * they are going to stands in for it.
+   */
+  listing(afresh: boolean, mayBeLost?: boolean): Promise<Listing | undefined>;
   /** The active ones. */
   publishedVersions(): Promise<Version[]>;
 }
 
 type Load = Map<string, Cargo[]>;
+type Sent = DataPush & { lacking: GtoError[] };
 
 /**
  * Makes sure that each version's data is on every layer of the remote where it belongs. `lacking` has the failures of
@@ -78,7 +84,26 @@ export async function pushData(
   cargo: readonly Cargo[],
   options: DataPushOptions,
   team: Team,
-): Promise<DataPush & { lacking: GtoError[]; claims: Claims }> {
+): Promise<Sent & { claims: Claims }> {
+  const watch = new PurgeWatch(session, cargo, options, (afresh) => team.listing(afresh, true));
+  for (;;) {
+    const claims = new Claims();
+    try {
+      return { ...(await sendData(session, cargo, options, { team, watch, claims })), claims };
+    } catch (error) {
+      await claims.release(false);
+      // The next round knows the purge from its start, and refuses or leaves out what it erased.
+      if (!(await watch.takeBack(error))) throw error;
+    }
+  }
+}
+
+async function sendData(
+  session: Session,
+  cargo: readonly Cargo[],
+  options: DataPushOptions,
+  { team, watch, claims }: { team: Team; watch: PurgeWatch; claims: Claims },
+): Promise<Sent> {
   const router = new Router(session, options, team.head);
   const loads = new Map<DataRemote, Load>();
   for (const item of cargo) {
@@ -91,10 +116,9 @@ export async function pushData(
     session.warn(
       `The data of ${listed(distinct(labels))} ${reason}, so it was not copied. To copy it: gto push SPEC --remote NAME`,
     );
-  if (loads.size > 0 && !options.allowPurged) await checkReturning(session, cargo, () => team.listing(false));
+  if (loads.size > 0 && !options.allowPurged) await checkReturning(session, cargo, await watch.listing());
   const uploads: DataUpload[] = [];
   const lacking = new Map<string, GtoError>();
-  const claims = new Claims();
   for (const [remote, load] of loads) {
     const surveys = await router.surveysOf(remote);
     const isNew =
@@ -106,7 +130,7 @@ export async function pushData(
       const absent = await survey.lacking([...load.keys()]);
       // A purge publishes its tag before it erases, so one that has just left a record shows in a new listing.
       const listing = (): Promise<Listing | undefined> =>
-        team.listing(absent.some((digest) => survey.has(freedPath(digest))));
+        absent.some((digest) => survey.has(freedPath(digest))) ? team.listing(true) : watch.listing();
       for (const digest of absent.length > 0 ? await withheld(session, absent, load, await listing()) : [])
         load.delete(digest);
       const digests = await obtainable(
@@ -124,6 +148,7 @@ export async function pushData(
       const send = async (latest: Survey, some: readonly string[]): Promise<void> => {
         // An upload elsewhere that is cut short must not be finished at the default remote.
         if (!remote.isDefault) remote.noteSent(some);
+        watch.noteSent(survey.remote, some);
         const open = async (digest: string): Promise<ContentReader> => (await openData(session, digest, load)).whole();
         report.bytes += await withReadLock(await storeAccess(session), () =>
           upload(latest, { ...session, digests: some, related: relatedTo(note(some)), open }),
@@ -136,7 +161,11 @@ export async function pushData(
         const user = remoteUser(session, team.tags?.url);
         const relied = distinct([...digests, ...claimed.map(([digest]) => digest)]);
         const imported = relied.filter((digest) => load.get(digest)?.some((item) => item.imported));
-        claims.add(await deliver(survey, { user, lacking: digests, claimed, imported, send }));
+        await watch.noteRelied(survey.remote, relied);
+        const onRecords = (): Promise<void> => watch.check();
+        claims.add(await deliver(survey, { user, lacking: digests, claimed, imported, send, onRecords }));
+        // A purge leaves no record on a remote that it does not know, or that had no store yet.
+        if (!remote.isConfigured || !survey.has(FORMAT_PATH)) await watch.check();
       }
       if (report.versions.length === 0) continue;
       uploads.push(report);
@@ -144,7 +173,7 @@ export async function pushData(
     }
   }
   const versions = distinct(uploads.flatMap((each) => each.versions));
-  return { versions, bytes: sum(uploads, ({ bytes }) => bytes), uploads, lacking: [...lacking.values()], claims };
+  return { versions, bytes: sum(uploads, ({ bytes }) => bytes), uploads, lacking: [...lacking.values()] };
 }
 
 function openData(session: Session, digest: string, load: Load): Promise<StoredData> {

@@ -1,19 +1,31 @@
-// Freeing the remotes: alone, beside a teammate's push, and killed part of the way.
+// Freeing and erasing the remotes: alone, beside a teammate's push, and killed part of the way.
 import * as fs from "node:fs";
 import { join } from "node:path";
 import { expect } from "vitest";
 import { BIN } from "../support/sandbox.js";
-import { REMOTES } from "./world.js";
+import { REMOTES, tagsIn } from "./world.js";
 
 export async function remoteGc(step) {
-  const { world, clone, random, task, disturbed } = step;
-  if (!disturbed && random.chance(35)) return killed(step);
+  const { clone, random, task, disturbed } = step;
+  if (!disturbed && random.chance(50)) return killed(step);
   const options = { name: random.pick([...REMOTES, "team"]), grace: "0", deregistered: random.chance(60), ...task };
+  await besidePush(step, () => clone.registry.gcRemote(options));
+}
+
+export async function purge(step, version) {
+  const { world, clone, task } = step;
+  if (!version) return;
+  await besidePush(step, async () => {
+    const { ok, places } = await clone.registry.purge({ specs: [version.label], ...task });
+    const isPublished = tagsIn(world.origin.dir).get(version.events[0].tag) === version.events[0].oid;
+    if (ok && isPublished) world.erased.add(version.digest);
+    if (!ok) step.outcome = places.some(({ state }) => state === "failed") ? "failed somewhere" : "overtaken";
+  });
+}
+
+async function besidePush({ world, clone, random, disturbed }, work) {
   const other = !disturbed && random.chance(40) && random.pick(world.clones.filter((each) => each !== clone));
-  const outcomes = await Promise.allSettled([
-    clone.registry.gcRemote(options),
-    other ? other.registry.push() : undefined,
-  ]);
+  const outcomes = await Promise.allSettled([work(), other ? other.registry.push() : undefined]);
   for (const { reason } of outcomes) if (reason) throw reason;
 }
 
@@ -23,7 +35,7 @@ async function killed(step) {
   const folder = join(world.box.root, "team");
   if (!fs.existsSync(folder)) return;
   const { child, done } = clone.place.spawn(process.execPath, [BIN, "remote", "gc", "--deregistered", "--grace", "0"]);
-  let left = 3 + random.below(16);
+  let left = 3 + random.below(10);
   const watchers = fs
     .readdirSync(folder, { withFileTypes: true })
     .filter((entry) => entry.isDirectory())
@@ -31,7 +43,7 @@ async function killed(step) {
   const { signal, stderr } = await done;
   for (const watcher of watchers) watcher.close();
   expect(stderr).not.toMatch(/error\[(?!refused)/);
-  step.wasKilled = signal !== null;
+  if (signal) step.outcome = "killed";
 }
 
 /**

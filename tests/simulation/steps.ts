@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { expect } from "vitest";
 import { GtoError } from "../../src/index.js";
 import { BIN, sha256, treeOf } from "../support/sandbox.js";
-import { remoteGc, stranded } from "./collecting.js";
+import { purge, remoteGc, stranded } from "./collecting.js";
 import { NAMES, REMOTES, tagsIn } from "./world.js";
 
 /** Refusals that a team meets. Any other failure is a defect. */
@@ -179,6 +179,7 @@ export const STEPS = {
     },
   ],
   remoteGc: [5, remoteGc],
+  purge: [2, (step) => purge(step, someVersion(step))],
 };
 
 /** A real process is killed, with Git and all, once it has started some number of Git commands. */
@@ -277,13 +278,16 @@ export async function takeStep(world, random, log) {
   try {
     if (kind === "kill") outcome = await killed(step);
     else await STEPS[kind][1](step);
-    if (step.wasKilled) outcome = "killed";
+    outcome = step.outcome ?? outcome;
     if (kind === "pull") step.clone.unsure = false;
   } catch (error) {
     const isFreed = () =>
       world
         .noteFreed()
-        .clones.some((clone) => (kind === "remoteGc" || clone === step.clone) && stranded(world, clone).length > 0);
+        .clones.some(
+          (clone) =>
+            (kind === "remoteGc" || kind === "purge" || clone === step.clone) && stranded(world, clone).length > 0,
+        );
     const expected = [...EXPECTED, ...(step.disturbed ? WHEN_DISTURBED : isFreed() ? ["missing_data"] : [])];
     if (!(error instanceof GtoError && expected.includes(error.code))) throw error;
     outcome = error.code;

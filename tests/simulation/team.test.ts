@@ -23,7 +23,7 @@ test.runIf(POSIX).each(seeds)("nothing is lost, leaked or brought back (seed %i)
       const own = stranded(world, clone).flatMap(({ events, stageEvents }) => [...events, ...stageEvents]);
       const unpublished = own.filter(({ tag }) => !world.published.has(tag)).map(({ tag }) => tag);
       if (unpublished.length > 0) clone.place.git("tag", "-d", ...unpublished);
-      await clone.registry.push();
+      await clone.registry.push({ allowPurged: true });
       await world.check();
     }
     const newcomer = world.box.clone(world.origin, "newcomer");

@@ -34,6 +34,8 @@ export class World {
   deleted = new Set();
   /** The digests that a remote's gc has taken at some time. */
   freed = new Set();
+  /** The digests of the published versions whose purge has ended. */
+  erased = new Set();
   published = new Map();
   artifacts = new Map();
   #events = new Map();
@@ -105,6 +107,7 @@ export class World {
     if (state === this.#checked) return;
     this.#checked = state;
     this.#checkPlaces();
+    this.#checkErased();
     await this.#checkData();
   }
 
@@ -131,6 +134,18 @@ export class World {
       packs.filter((path) => fs.readFileSync(path).includes("of secret")),
       "no tied byte is on another remote",
     ).toEqual([]);
+  }
+
+  #checkErased() {
+    const isThere = (digest) => REMOTES.some((name) => fs.existsSync(join(this.box.root, name, "manifests", digest)));
+    for (const digest of [...this.erased].filter(isThere)) {
+      const versions = this.clones.flatMap((clone) => [...this.stateOf(clone).values()]);
+      const twins = versions.flatMap((artifact) => artifact.sortedVersions((version) => version.digest === digest));
+      expect(new Set(twins.map(({ commit }) => commit)).size, `the purged ${digest} has stayed away`).toBeGreaterThan(
+        1,
+      );
+      this.erased.delete(digest);
+    }
   }
 
   async #checkData() {

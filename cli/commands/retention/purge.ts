@@ -44,7 +44,7 @@ function previewOf(purge: Purge): string[] {
   return ["To be erased for good:", ...items(goes), "What stays:", ...items(stays)];
 }
 
-function outcomeOf({ places, tags, versions, ok }: Purge): string[] {
+function outcomeOf({ places, late, tags, versions, ok }: Purge): string[] {
   return [
     ...(tags.length > 0 ? [`Created ${counted(tags.length, "tag")}: ${listed(tags)}`] : []),
     ...places.flatMap(({ location, state, freed, error }) => {
@@ -53,6 +53,7 @@ function outcomeOf({ places, tags, versions, ok }: Purge): string[] {
         ? `Not erased from ${location}: ${error}`
         : `Erased from ${location} (${formatBytes(freed)})`;
     }),
+    ...capped(late).map(oneLine),
     ...(ok ? [`Purged ${listed(versions)}`] : []),
   ];
 }

@@ -6,8 +6,10 @@ import { unusualRoots } from "../../data/unusual-roots.js";
 import { fetchIntoClone } from "../../git/fetch.js";
 import type { GitRemote } from "../../git/git-remote.js";
 import { readTags } from "../../git/read-tags.js";
+import { purgedBy } from "../../registry/events.js";
 import { parseImport } from "../../registry/imports.js";
 import { resolveArtifacts } from "../../registry/resolver.js";
+import { unheld } from "../../registry/retention/plan-purge.js";
 import { parseTagName } from "../../registry/tag-name.js";
 import { loadImports } from "../../session/imports.js";
 import type { Session } from "../../session/session.js";
@@ -19,6 +21,8 @@ export interface PublishedRoots extends Roots {
   readonly owners: Owners;
   /** The contents that its records of imports name, whether or not their versions are still there. */
   readonly imported: ReadonlySet<string>;
+  /** The contents that purges have ordered erased. They are not live, though a version that stays may name them as its results. */
+  readonly purged: ReadonlySet<string>;
   /** Whether the Git remote shows no sign of ever having had a version. */
   readonly isBlank: boolean;
 }
@@ -51,8 +55,14 @@ export async function publishedRoots(
     const keeper = own.find(({ active }) => active) ?? (deregistered ? undefined : own.find(({ purge }) => !purge));
     if (keeper) live.set(digest, keeper.label);
   }
+  const purged = unheld(
+    versions.flatMap(({ events }) => events.flatMap((event) => purgedBy(event) ?? [])),
+    versions.filter(({ purge }) => !purge),
+  );
+  for (const digest of purged) live.delete(digest);
   return {
     live,
+    purged: new Set(purged),
     heads: artifacts.flatMap(({ latest }) => latest?.digests ?? []),
     tags: new Set(tags.map(({ oid }) => oid)),
     owners,

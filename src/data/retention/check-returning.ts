@@ -19,18 +19,34 @@ interface Purge {
 
 const labelOf = ({ event }: Purge): string => `${event.artifact}@${event.version}`;
 
-/**
- * Refuses to publish a version that would bring back what a purge erased. Its digest is new, so no purge lists it: it was made
- * from a directory that still has the files, or by a chain that still had the rows.
- */
+/** Refuses to publish a version that would bring back what a purge erased. */
 export async function checkReturning(
   session: Session,
   cargo: readonly Cargo[],
-  listTeam: () => Promise<Listing | undefined>,
+  listing: Listing | undefined,
 ): Promise<void> {
+  const faults = new Map([...(await returning(session, cargo, listing))].map(([{ label }, fault]) => [label, fault]));
+  if (faults.size === 0) return;
+  const lines = [...faults].map(([label, fault]) => `\n  ${label} ${fault}`).join("");
+  throw new GtoError("refused", `Nothing was pushed, because that would bring back purged data:${lines}`, {
+    hint:
+      `Run 'gto pull', and make the version again without it. If it is tagged here, erase it first: gto purge ${[...faults.keys()].map(shellQuote).join(" ")}. ` +
+      "If the data may be published, pass --allow-purged to gto.",
+  });
+}
+
+/**
+ * The new versions that would, each with how. Its digest is new, so no purge lists it: it was made from a directory that
+ * still has the files, or by a chain that still had the rows.
+ */
+export async function returning(
+  session: Session,
+  cargo: readonly Cargo[],
+  listing: Listing | undefined,
+): Promise<Map<Version, string>> {
+  const faults = new Map<Version, string>();
   const outgoing = cargo.filter(({ published, imported, version }) => !published && !imported && !version.purge);
-  if (outgoing.length === 0) return;
-  const listing = await listTeam();
+  if (outgoing.length === 0) return faults;
   const versions = outgoing.map(({ version }) => version);
   const names = versions.flatMap(({ artifact, facts }) => [artifact, ...(facts.parents ?? []).map(({ name }) => name)]);
   const { events } = await teamTags(session, listing, {
@@ -42,19 +58,12 @@ export async function checkReturning(
     const { facts } = parseBody(event.body);
     return { event, facts, files: new Set(facts.purgedFiles) };
   });
-  if (purges.length === 0) return;
-  const faults = new Map<string, string>();
+  if (purges.length === 0) return faults;
   for (const item of new Map(outgoing.map((each) => [each.version, each])).values()) {
     const fault = (await heldFiles(session, item, purges, listing)) ?? (await heldRows(session, item.version, purges));
-    if (fault) faults.set(item.version.label, fault);
+    if (fault) faults.set(item.version, fault);
   }
-  if (faults.size === 0) return;
-  const lines = [...faults].map(([label, fault]) => `\n  ${label} ${fault}`).join("");
-  throw new GtoError("refused", `Nothing was pushed, because that would bring back purged data:${lines}`, {
-    hint:
-      `Run 'gto pull', and make the version again without it. If it is tagged here, erase it first: gto purge ${[...faults.keys()].map(shellQuote).join(" ")}. ` +
-      "If the data may be published, pass --allow-purged to gto.",
-  });
+  return faults;
 }
 
 async function heldFiles(
@@ -104,7 +113,11 @@ async function heldRows(session: Session, version: Version, purges: readonly Pur
 }
 
 /** What cannot be listed cannot be sent either. */
-async function filesOf(session: Session, { artifact, label }: Version, digest: string | undefined): Promise<Entry[]> {
+export async function filesOf(
+  session: Session,
+  { artifact, label }: Version,
+  digest: string | undefined,
+): Promise<Entry[]> {
   try {
     return digest ? await (await StoredData.open(session, digest, { artifact, label, cache: false })).entries() : [];
   } catch (error) {

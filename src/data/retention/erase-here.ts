@@ -11,6 +11,7 @@ import type { Freed } from "../../store/freed.js";
 import { REMOTE_MARK_PATH } from "../../store/layout.js";
 import { LocalStore } from "../../store/local/local-store.js";
 import { otherUsers, withStoreLock } from "../../store/local/store-lock.js";
+import type { Roots } from "../../store/remote/gc/look.js";
 import { byDigest } from "../holdings.js";
 import { storeAccess } from "../store-access.js";
 import { unusualRoots } from "../unusual-roots.js";
@@ -36,6 +37,12 @@ export async function ordersOf(session: Session, artifacts: ReadonlyMap<string, 
   const live = new Map([...owners].map(([digest, [version]]) => [digest, must(version).label]));
   for (const digest of orders.keys()) live.delete(digest);
   return { orders, live, purged: versions.filter(({ purge }) => purge) };
+}
+
+/** What stays on a remote that is erased. A tag that is only here ends a claim too, so a killed push of a purged version keeps nothing. */
+export async function rootsAfterPurges(session: Session, artifacts: ReadonlyMap<string, Artifact>): Promise<Roots> {
+  const tags = new Set([...artifacts.values()].flatMap(({ events }) => events.map(({ oid }) => oid)));
+  return { live: (await ordersOf(session, artifacts)).live, heads: [], tags };
 }
 
 /**

@@ -6,10 +6,13 @@ import type { Project } from "../../config/project.js";
 import type { Version } from "../../registry/version.js";
 import type { Session } from "../../session/session.js";
 import { eraseFromRemote } from "../../store/remote/gc/collect.js";
+import type { Roots } from "../../store/remote/gc/look.js";
 import type { RemoteStore } from "../../store/remote/remote-store.js";
 import { openDataRemote } from "../data-remote.js";
 import { RemoteMemory } from "../remote-memory.js";
-import type { Orders } from "./erase-here.js";
+
+export const KILLED_PUSH_HINT =
+  "If that push was killed, its file gc/claim-* there lapses after a day, or can be deleted.";
 
 /** What became of one place that may hold purged bytes. */
 export interface ErasedPlace {
@@ -122,15 +125,25 @@ export async function attempt(session: Session, location: string, erase: () => P
   }
 }
 
-export async function eraseAt(session: Session, place: Place, { orders, live }: Orders): Promise<ErasedPlace> {
+/** `roots` is asked again before anything is deleted, since a version with the very same content may be on its way. */
+export async function eraseAt(
+  session: Session,
+  place: Place,
+  digests: readonly string[],
+  roots: () => Promise<Roots>,
+): Promise<ErasedPlace> {
   const { store, location, name } = place;
   if (!store) return planned(place);
   return attempt(session, location, async () => {
     if (store instanceof GtoError) throw store;
-    if (orders.size === 0) return 0;
+    if (digests.length === 0) return 0;
     // A disk that is not mounted looks like a remote without data, but the listing is checked against what was there.
     if (!(await store.exists())) await store.backend.list({ signal: session.signal });
-    const options = { digests: orders.keys(), live, now: session.host.now, name: shellQuote(name) };
-    return (await eraseFromRemote(store, options, session)).freed;
+    const options = { digests, roots, now: session.host.now, name: shellQuote(name) };
+    const { freed, waiting } = await eraseFromRemote(store, options, session);
+    if (waiting.length === 0) return freed;
+    throw new GtoError("conflict", "A push is about to publish a version with the very same content, which stays.", {
+      hint: KILLED_PUSH_HINT,
+    });
   });
 }

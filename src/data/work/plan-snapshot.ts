@@ -124,12 +124,12 @@ async function prospectOf(
   }
 }
 
-function withdrawn(location: string, { label }: Version, latest: Version | undefined): GtoError {
-  const merge = latest ? `Apply your changes to ${latest.label} with --merge` : "Register that version again";
+function withdrawn(location: string, { label, purge }: Version, latest: Version | undefined): GtoError {
+  const merge = latest ? `Apply your changes to ${latest.label} with --merge` : !purge && "Register that version again";
   return new GtoError(
     "conflict",
-    `${location} holds a part of ${label}, which is deregistered. A snapshot would bring back its other files.`,
-    { hint: `${merge}, or store exactly what is at the path with --replace.` },
+    `${location} holds a part of ${label}, which is ${purge ? "purged" : "deregistered"}. A snapshot would bring back its other files.`,
+    { hint: `${merge ? `${merge}, or store` : "Store"} exactly what is at the path with --replace.` },
   );
 }
 

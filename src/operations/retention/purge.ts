@@ -6,7 +6,7 @@ import { divergedTags, fetchTags } from "../../changes/fetch-tags.js";
 import { teamOf } from "../../changes/publish.js";
 import { tagPurges } from "../../changes/retention/tag-purges.js";
 import { fetchImports } from "../../data/fetch-imports.js";
-import { ordersOf } from "../../data/retention/erase-here.js";
+import { ordersOf, rootsAfterPurges } from "../../data/retention/erase-here.js";
 import {
   attempt,
   type ErasedPlace,
@@ -15,6 +15,7 @@ import {
   placesOf,
   planned,
 } from "../../data/retention/erase-remotes.js";
+import { lateArrivals, type Present } from "../../data/retention/late-arrivals.js";
 import { pathReaders } from "../../data/retention/path-readers.js";
 import { PendingPurges } from "../../data/retention/pending-purges.js";
 import { purgeTargets, type Selection, selectorOf } from "../../data/retention/purge-targets.js";
@@ -26,7 +27,7 @@ import { storeAccess } from "../../data/store-access.js";
 import { compileGlobs } from "../../files/globs.js";
 import { requireGitRemote } from "../../git/git-remote.js";
 import { fileMark } from "../../registry/facts.js";
-import { resolveArtifacts } from "../../registry/resolver.js";
+import { type Artifact, resolveArtifacts } from "../../registry/resolver.js";
 import {
   assertPurgeable,
   derivedFrom,
@@ -37,6 +38,7 @@ import {
 import type { Version } from "../../registry/version.js";
 import { loadImports } from "../../session/imports.js";
 import type { Session } from "../../session/session.js";
+import type { Roots } from "../../store/remote/gc/look.js";
 
 /** They take a fifth of what a tag may hold. */
 const MOST_MARKS = 10_000;
@@ -53,7 +55,7 @@ export interface PurgeOptions extends Task, Selection {
 }
 
 export interface Purge {
-  /** False if a place failed, or a version could not be searched for the time being. Run it again then. */
+  /** False if a place failed, something came `late`, or a version could not be searched for the time being. Run it again then. */
   ok: boolean;
   versions: string[];
   /** Those of them that had been purged before. */
@@ -73,6 +75,8 @@ export interface Purge {
   unchecked: { version: string; error: string }[];
   /** What else stays, in sentences. */
   remains: string[];
+  /** What was saved or pushed while it ran, and still holds the data, in sentences. */
+  late: string[];
   /** The tags that were made. */
   tags: string[];
   dry_run: boolean;
@@ -84,7 +88,7 @@ export async function purge(session: Session, options: PurgeOptions): Promise<Pu
   if (containing?.trim() === "") throw new GtoError("usage", "--containing needs a path.");
   const exchange = await catchUp(session, dryRun);
   const places = await placesOf(session, options.remote, await teamOf(exchange).head());
-  const { preview, orders } = await plan(session, exchange, places, options);
+  const { preview, orders, artifacts } = await plan(session, exchange, places, options);
   if (dryRun) return preview;
   if (options.confirm && !(await options.confirm(preview))) throw new GtoError("refused", "Nothing was purged.");
 
@@ -95,15 +99,31 @@ export async function purge(session: Session, options: PurgeOptions): Promise<Pu
     return unfinished(error);
   });
   session.workspace.refresh();
-  const here = must(preview.places[0]).location;
-  const erased = [await attempt(session, here, async () => (await PendingPurges.find(session)).carryOut(true))];
+  const { store } = await storeAccess(session);
+  const eraseLocally = (): Promise<ErasedPlace> =>
+    attempt(session, store.location, async () => (await PendingPurges.find(session)).carryOut(true));
+  let here = await eraseLocally();
+  const packs = String(store.list("packs"));
+  const present = async (): Promise<Present> => {
+    session.workspace.refresh();
+    const team = await catchUp(session, false).catch(unfinished);
+    return { artifacts: await session.repository.artifacts.all(), isPublished: team?.isPublished ?? (() => false) };
+  };
   // A version that was published meanwhile may have the very same content.
-  await catchUp(session, false).catch(unfinished);
-  const all = await ordersOf(session, await session.repository.artifacts.all());
-  for (const place of places) erased.push(await eraseAt(session, place, all));
-  const ok = preview.ok && erased.every(({ state }) => state !== "failed");
+  const digests = [...(await ordersOf(session, (await present()).artifacts)).orders.keys()];
+  const roots = async (): Promise<Roots> => rootsAfterPurges(session, (await present()).artifacts);
+  const erased: ErasedPlace[] = [];
+  for (const place of places) erased.push(await eraseAt(session, place, digests, roots));
+  // Until now a reader in this clone could fetch the bytes again.
+  if (here.state === "erased" && String(store.list("packs")) !== packs) {
+    const again = await eraseLocally();
+    here = { ...again, freed: here.freed + again.freed };
+  }
+  const reached = places.filter((_, index) => erased[index]?.state === "erased");
+  const late = await lateArrivals(session, { artifacts, targets: [...orders.keys()], places: reached }, present);
+  const ok = preview.ok && late.length === 0 && [here, ...erased].every(({ state }) => state !== "failed");
   if (ok) finish();
-  return { ...preview, ok, places: erased, tags, dry_run: false };
+  return { ...preview, ok, places: [here, ...erased], late, tags, dry_run: false };
 }
 
 /** Only the team's tags tell who holds a stage, and which versions share the bytes. */
@@ -130,7 +150,7 @@ async function plan(
   exchange: Exchange | undefined,
   places: readonly Place[],
   options: PurgeOptions,
-): Promise<{ preview: Purge; orders: Map<Version, Order> }> {
+): Promise<{ preview: Purge; orders: Map<Version, Order>; artifacts: ReadonlyMap<string, Artifact> }> {
   const artifacts = resolveArtifacts(await teamTags(session, exchange));
   const survey = new PurgeSurvey(session);
   const { targets, searched } = await purgeTargets(session, artifacts, options, survey);
@@ -187,8 +207,9 @@ async function plan(
     derived: labels(distinct([...readers, ...derivedFrom(artifacts, [...targets, ...readers])])),
     unchecked: [...survey.unlisted].map(([{ label }, { message }]) => ({ version: label, error: message })),
     remains: await remainsOf(session, targets, [...going], places),
+    late: [],
     tags: [],
     dry_run: true,
   };
-  return { preview, orders };
+  return { preview, orders, artifacts };
 }

@@ -62,9 +62,10 @@ export async function gcRemote(session: Session, options: RemoteGcOptions): Prom
     const roots = async (inventory: Inventory): Promise<PublishedRoots> => {
       const aliases = await assertOnlyUser(session, store, inventory, user, options.alias ?? []);
       const published = await publishedRoots(session, gitRemote, options.deregistered === true);
-      const unrecorded = options.adopt ? [] : unrecordedImports(inventory, published);
+      const mayStay = (digest: string): boolean => !published.purged.has(digest);
+      const unrecorded = options.adopt ? [] : unrecordedImports(inventory, published).filter(mayStay);
       const lent = [...(await lentHere(session, inventory, published))].filter(
-        ([digest]) => !published.live.has(digest),
+        ([digest]) => !published.live.has(digest) && mayStay(digest),
       );
       const live = new Map([
         ...unrecorded.map((digest) => [digest, "imported data"] as const),

@@ -17,6 +17,8 @@ export interface Delivery {
   /** Those of them, or of what was there, that are imported data. */
   readonly imported?: readonly string[];
   send(survey: Survey, digests: readonly string[]): Promise<void>;
+  /** Called when the remote shows that something was freed or purged there, before anything is sent again. It may refuse. */
+  onRecords?(): Promise<void>;
 }
 
 /** To be called once the tags are out, or have failed to go. If it is not, the claim lapses. */
@@ -24,7 +26,7 @@ export type Release = (published: boolean) => Promise<void>;
 
 /** Sends data, and resolves only once it is whole on the remote and no gc will take it before the claim is released. */
 export async function deliver(first: Survey, delivery: Delivery): Promise<Release> {
-  const { user, lacking, claimed, imported = [], send } = delivery;
+  const { user, lacking, claimed, imported = [], send, onRecords } = delivery;
   const { remote } = first;
   const digests = [...new Set([...lacking, ...claimed.map(([digest]) => digest)])];
   /** Someone who may only read can still name data that is there. */
@@ -38,13 +40,18 @@ export async function deliver(first: Survey, delivery: Delivery): Promise<Releas
   await pMap(unmarked, (path) => written(remote.put(path, Buffer.from("Imported.\n"))), {
     concurrency: remote.pace.jobs,
   });
+  const lookAgain = async (): Promise<Survey | undefined> => {
+    const later = await survey.again();
+    if (later?.hasRecords) await onRecords?.();
+    return later;
+  };
   let [survey, missing] = [first, lacking];
   for (let round = 1; round <= ROUNDS; round++) {
     try {
       if (missing.length > 0) await send(survey, missing);
     } catch (error) {
       // A pack that was being reused may have gone.
-      const later = hasCode(error, "missing_data") && error.message.includes(remote.location) && (await survey.again());
+      const later = hasCode(error, "missing_data") && error.message.includes(remote.location) && (await lookAgain());
       if (!later || round === ROUNDS) throw error;
       [survey, missing] = [later, await later.lacking(digests)];
       continue;
@@ -55,7 +62,10 @@ export async function deliver(first: Survey, delivery: Delivery): Promise<Releas
       if (!isClaimed) return;
       await tidy(published ? remote.remove(path) : remote.put(path, formatNotice({ digests: claimed, ended: true })));
     };
-    const later = await survey.again();
+    const later = await lookAgain().catch(async (error: unknown) => {
+      await Promise.allSettled([release(false)]);
+      throw error;
+    });
     missing = (await later?.lacking(digests)) ?? [];
     if (missing.length === 0) {
       for (const digest of lacking)

@@ -1,6 +1,7 @@
 import pMap from "p-map";
 import { sum } from "../../base/collections.js";
 import { hasCode, must } from "../../base/errors.js";
+import { FREED } from "../freed.js";
 import { FORMAT_PATH, indexPath, manifestPath, packPath } from "../layout.js";
 import { formatManifest, type Manifest } from "../manifest.js";
 import { parseIndex } from "../pack.js";
@@ -38,6 +39,11 @@ export class Survey {
 
   has(path: string): boolean {
     return this.inventory.files.has(path);
+  }
+
+  /** Whether any content was freed or purged there. */
+  get hasRecords(): boolean {
+    return [...this.inventory.files.keys()].some((path) => path.startsWith(`${FREED}/`));
   }
 
   /** Whether the listing shows the version's manifest. It costs no request, and says nothing of the packs. */

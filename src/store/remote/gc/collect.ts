@@ -11,6 +11,7 @@ import { RemoteStore } from "../remote-store.js";
 import { hasTypedStores, TYPED_STORES_PATH } from "../users.js";
 import { Ages } from "./ages.js";
 import { type Copied, copySurvivors } from "./copy.js";
+import { KeptContents, listRecords } from "./kept-contents.js";
 import { look, type Roots, standingClaims } from "./look.js";
 import { planCollection, type RemotePlan, type Rules } from "./plan.js";
 import { reprieve } from "./reprieve.js";
@@ -52,11 +53,18 @@ export async function collectRemote(given: RemoteStore, options: CollectOptions,
       hint: `Once everyone has upgraded gto-ts, run 'gto upgrade --remote ${options.name ?? "NAME"}'.`,
     });
   }
-  for (let round = 1; round <= ROUNDS; round++) {
-    // What a clone remembers of a remote is no ground for deleting.
-    const remote = new RemoteStore(given.backend, { jobs: given.options.jobs, signal: task.signal });
-    if (await collectOnce(remote, options, total, task)) return total;
+  // What a clone remembers of a remote is no ground for deleting.
+  const afresh = (): RemoteStore => new RemoteStore(given.backend, { jobs: given.options.jobs, signal: task.signal });
+  const kept = new KeptContents();
+  let isDone = false;
+  for (let round = 1; round <= ROUNDS && !isDone; round++)
+    isDone = await collectOnce(afresh(), options, { total, kept }, task);
+  const purged = await kept.purgedSince(afresh(), options.erase);
+  if (purged.length > 0) {
+    const digests = [...(options.erase ?? []), ...purged];
+    total.freed += (await eraseFromRemote(given, { ...options, digests }, task)).freed;
   }
+  if (isDone) return total;
   throw new GtoError(
     "conflict",
     `Another gc or a push kept changing ${given.location}, so this one has not finished.`,
@@ -66,21 +74,23 @@ export async function collectRemote(given: RemoteStore, options: CollectOptions,
   );
 }
 
-/** Removes contents now, and every byte that no other content there needs. Run again, it finishes what was cut short. */
+/**
+ * Removes contents now, and every byte that no other content there needs. One that the roots or a push's claim keep stays.
+ * Run again, it finishes what was cut short.
+ */
 export function eraseFromRemote(
   remote: RemoteStore,
-  options: { digests: Iterable<string>; live: Roots["live"] } & Pick<CollectOptions, "now" | "dryRun" | "name">,
+  options: { digests: Iterable<string> } & Pick<CollectOptions, "roots" | "now" | "name">,
   task: Task,
 ): Promise<Collected> {
-  const roots = async (): Promise<Roots> => ({ live: options.live, heads: [], tags: new Set() });
-  return collectRemote(remote, { ...options, roots, grace: 0, erase: new Set(options.digests) }, task);
+  return collectRemote(remote, { ...options, grace: 0, erase: new Set(options.digests) }, task);
 }
 
 /** Adds what it did to `total`. False if it has to be done again. */
 async function collectOnce(
   remote: RemoteStore,
   options: CollectOptions,
-  total: Collected,
+  { total, kept }: { total: Collected; kept: KeptContents },
   task: Task,
 ): Promise<boolean> {
   const { erase, grace, now, dryRun = false } = options;
@@ -96,6 +106,8 @@ async function collectOnce(
     if (!(replacesInSteps(remote.backend) && (await remote.get(STARTED_PATH))))
       await remote.put(STARTED_PATH, Buffer.from("A gc has run here.\n"));
   }
+  // Before looking: whoever writes to the remote unseen then finds the records afterwards.
+  if (erase) await noteGone(remote, await listRecords(remote), erase, record("purged"));
   const first = await look(remote, roots);
   const before = first.inventory;
   // A listing that lacks a manifest would make its packs look like garbage.
@@ -110,7 +122,7 @@ async function collectOnce(
   try {
     plan = await planCollection(remote, first, ages, options, task);
     if (dryRun) return count(total, plan, plan.doomed, before);
-    await noteGone(remote, before, erase ?? [], record("purged"));
+    kept.note(first, plan);
     await ages.note(remote, plan.dated);
     copied = await copySurvivors(remote, before, plan, task);
   } catch (error) {
@@ -127,9 +139,10 @@ async function collectOnce(
       const second = await look(remote, roots, doom);
       const claimed = new Set([...standingClaims(second, grace, (path) => ages.of(path)).values()].flat());
       const isNeeded = (digest: string): boolean =>
-        erase !== undefined || second.roots.live.has(digest) || claimed.has(digest);
+        erase?.has(digest) === false || second.roots.live.has(digest) || claimed.has(digest);
       going = await reprieve(remote, plan, copied, { before, after: second.inventory, isNeeded, erase });
-      if (going && !erase) await noteGone(remote, second.inventory, droppedBy(going, before, plan), record("freed"));
+      if (going && !erase)
+        await noteGone(remote, second.inventory.files, droppedBy(going, before, plan), record("freed"));
     } catch (error) {
       // If this fails too, the doom only makes others copy what it names.
       await remote.remove(doom).catch(() => {});

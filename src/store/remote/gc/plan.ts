@@ -16,7 +16,7 @@ import { stockOf } from "./stock.js";
 export interface Rules {
   /** In milliseconds. What is younger stays. */
   readonly grace: number;
-  /** With it these digests go, whatever keeps them, and every other stays. */
+  /** With it these digests go, unless the roots or a claim keep them, and every other stays. */
   readonly erase?: ReadonlySet<string>;
 }
 
@@ -47,7 +47,7 @@ export async function planCollection(
   const isEarly = inventory.files.has(UPGRADED_PATH) && ages.of(UPGRADED_PATH) < Math.min(grace, DAY);
   const isYoung = (path: string): boolean => isEarly || ages.of(path) < grace;
   const isWanted = (digest: string): boolean =>
-    erase ? !erase.has(digest) : roots.live.has(digest) || claimed.has(digest) || isYoung(manifestPath(digest));
+    roots.live.has(digest) || claimed.has(digest) || (erase ? !erase.has(digest) : isYoung(manifestPath(digest)));
   const [kept, broken] = [new Map<string, Manifest>(), new Set<string>()];
   const dropped: Content[] = [];
   const giveUp = (digest: string, reason: string): void => {
@@ -121,7 +121,7 @@ export async function planCollection(
     ...repack,
     keptBytes: repack.keptBytes + sum(kept.keys(), (digest) => inventory.files.get(manifestPath(digest))?.size ?? 0),
     kept,
-    waiting: erase ? [] : [...kept.keys()].filter((digest) => !roots.live.has(digest)),
+    waiting: [...kept.keys()].filter((digest) => !roots.live.has(digest) && (erase?.has(digest) ?? true)),
     broken,
     doomed: [...doomed],
     dated,

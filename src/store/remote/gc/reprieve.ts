@@ -45,7 +45,7 @@ export async function reprieve(
     const isNew =
       !copied.placed.has(digest) && wasWritten(manifestPath(digest)) && after.files.has(manifestPath(digest));
     const isRequired = planned !== undefined || (isNeeded(digest) && (isNew || !plan.broken.has(digest)));
-    if (erase?.has(digest) || !(isRequired || isNew)) return true;
+    if ((erase?.has(digest) && !isNeeded(digest)) || !(isRequired || isNew)) return true;
     if (!paths.some((path) => after.isSafe(path) && !going.has(path))) for (const path of paths) going.delete(path);
     if (planned && !isNew) return spare(planned);
     const latest = await remote

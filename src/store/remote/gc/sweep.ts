@@ -3,7 +3,6 @@ import { GtoError } from "../../../base/errors.js";
 import { isTemporaryName } from "../../../base/owner.js";
 import type { Checkable } from "../../backends/backend.js";
 import { type Freed, formatFreed, freedAt, freedPath } from "../../freed.js";
-import type { Inventory } from "../inventory.js";
 import type { RemoteStore } from "../remote-store.js";
 import type { Ages } from "./ages.js";
 import { DAY, type Look, lapsedDooms, standingClaims } from "./look.js";
@@ -15,7 +14,7 @@ const each = async <T>({ pace }: RemoteStore, items: Iterable<T>, work: (item: T
 /** Leaves word that contents go. That of a purge is never replaced. */
 export function noteGone(
   remote: RemoteStore,
-  { files }: Inventory,
+  files: ReadonlyMap<string, unknown>,
   digests: Iterable<string>,
   freed: Freed,
 ): Promise<void> {
@@ -57,7 +56,7 @@ export async function tidy(
   for (const { path, modified } of all)
     if (isTemporaryName(path.slice(path.lastIndexOf("/") + 1)) && (rules.erase || ages.since(modified) > DAY))
       paths.push(path);
-  // Erasing knows no tags, by which to judge a claim.
+  // Erasing has no grace, which the claim of a push that failed is owed.
   for (const [path, digests] of rules.erase ? [] : standingClaims(first, rules.grace, ageOf))
     if (digests.length === 0) paths.push(path);
   for (const digest of plan.kept.keys())

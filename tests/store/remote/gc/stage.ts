@@ -103,17 +103,27 @@ export class Stage {
     return [...this.files.values()].some((file) => file.bytes.includes(bytes));
   }
 
-  gc(options = {}, turn = atOnce) {
-    const roots = async () => {
+  #roots(turn) {
+    return async () => {
       await turn("tags");
       const live = new Map([...this.tags].map(([tag, digest]) => [digest, tag]));
       return { live, heads: [...this.tags.values()].slice(-1), tags: new Set(this.tags.keys()) };
     };
-    return collectRemote(this.store(turn), { roots, grace: 0, now: () => this.time, ...options }, {});
   }
 
-  erase({ digest }, turn = atOnce) {
-    return eraseFromRemote(this.store(turn), { digests: [digest], live: new Map(), now: () => this.time }, {});
+  gc(options = {}, turn = atOnce) {
+    return collectRemote(
+      this.store(turn),
+      { roots: this.#roots(turn), grace: 0, now: () => this.time, ...options },
+      {},
+    );
+  }
+
+  /** The purge's own tag goes first, which takes the version's out of the roots. */
+  async erase({ digest }, turn = atOnce, tag = "old") {
+    await turn("tag");
+    this.tags.delete(tag);
+    return eraseFromRemote(this.store(turn), { digests: [digest], roots: this.#roots(turn), now: () => this.time }, {});
   }
 
   read({ digest }, turn = atOnce) {
