@@ -41,7 +41,7 @@ async function agedRepository(cwd: string, versions: number): Promise<string> {
 }
 
 export function benchAgeingWriters(): Promise<void> {
-  heading("Writers in an old repository");
+  heading("An old repository");
   return inScratch(async (scratch) => {
     const [young, old] = [
       await agedRepository(join(scratch, "young"), 100),

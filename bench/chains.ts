@@ -31,7 +31,7 @@ const SCRIPTS = {
     await readValues(Array.from({ length: 600 }, (_, n) => ({ n }))).map({ ...spin, parallel: { threads: Number(second) } }).save(first);`,
 };
 
-export function benchChains(): Promise<void> {
+export function benchChains(quick: boolean): Promise<void> {
   heading("Queries and chains");
   return inScratch(async (scratch) => {
     const cwd = newRepository(join(scratch, "repo"));
@@ -71,7 +71,10 @@ export function benchChains(): Promise<void> {
     });
     ratio("A run over 100,000 files, 1% of them new", runs.grown.seconds, "unchanged run", runs.unchanged.seconds, 3);
 
-    const spins = await compete(3, {
+    if (quick) return;
+
+    // One round, since it is long and neither side waits for anything.
+    const spins = await compete(1, {
       one: (round) => node("threads.mjs", `one-${round}`, "1"),
       two: (round) => node("threads.mjs", `two-${round}`, "2"),
     });
@@ -79,6 +82,6 @@ export function benchChains(): Promise<void> {
 
     await node("rows.mjs", "1000000");
     peakMemory("`map` over a million rows", 1000, await node("map.mjs", "million"));
-    peakMemory("A step that writes 20,000 files, one of 2 GiB", 1000, await node("write.mjs"));
+    peakMemory("a step that writes 20,000 files, one of 2 GiB", 1000, await node("write.mjs"));
   });
 }

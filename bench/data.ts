@@ -1,5 +1,5 @@
 import { randomFillSync } from "node:crypto";
-import { closeSync, mkdirSync, openSync, writeFileSync, writeSync } from "node:fs";
+import { closeSync, fstatSync, mkdirSync, openSync, readSync, writeFileSync, writeSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { MIB } from "./measure.js";
 
@@ -22,5 +22,17 @@ export function writeLargeFile(path: string, mebibytes: number): void {
   const descriptor = openSync(path, "w");
   const bytes = Buffer.alloc(MIB);
   for (let written = 0; written < mebibytes; written++) writeSync(descriptor, randomFillSync(bytes));
+  closeSync(descriptor);
+}
+
+/** In place. `at` and the file's size are whole mebibytes. */
+export function insertInto(path: string, at: number, inserted: Buffer): void {
+  const descriptor = openSync(path, "r+");
+  const block = Buffer.alloc(MIB);
+  for (let start = fstatSync(descriptor).size - MIB; start >= at; start -= MIB) {
+    readSync(descriptor, block, 0, MIB, start);
+    writeSync(descriptor, block, 0, MIB, start + inserted.length);
+  }
+  writeSync(descriptor, inserted, 0, inserted.length, at);
   closeSync(descriptor);
 }

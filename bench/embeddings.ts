@@ -1,7 +1,7 @@
 import { cpSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { bytesUnder } from "../src/base/files.js";
-import { compete, GTO, inScratch, isInstalled, type Measurement, measure, newRepository } from "./measure.js";
+import { ABSENT, compete, GTO, inScratch, isInstalled, type Measurement, measure, newRepository } from "./measure.js";
 import { heading, peakMemory, ratio, under } from "./results.js";
 
 const [ROWS, WIDTH] = [20_000, 768];
@@ -27,7 +27,7 @@ const texts = (count: number): string[] => Array.from({ length: count }, (_, ind
 
 export async function benchEmbeddings(quick: boolean): Promise<void> {
   heading("Embeddings");
-  if (!PYTHON) return console.log("| These need Python with numpy | not measured | | | | |");
+  if (!PYTHON) return peakMemory("20,000 vectors, which need Python with numpy", 1000, ABSENT);
   await inScratch(async (scratch) => {
     const cwd = join(scratch, "repo");
     const runOn = (rows: readonly string[]): Promise<Measurement> => {

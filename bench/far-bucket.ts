@@ -18,7 +18,7 @@ export interface FarBucket {
   /** The variables that reach it. Every bucket's name works. */
   readonly env: Record<string, string>;
   /** The counts since the last call. */
-  takeCounts(): { requests: number; bytes: number; atOnce: number };
+  takeCounts(): { requests: number };
   /** By key, for set-ups that need not wait for the network. */
   readonly objects: Map<string, Buffer>;
   close(): Promise<void>;
@@ -30,15 +30,14 @@ const SLICE_SECONDS = 0.05;
 
 export async function startFarBucket(network: Network): Promise<FarBucket> {
   const objects = new Map<string, Buffer>();
-  let counts = { requests: 0, bytes: 0, atOnce: 0 };
-  let [going, lineFreeAt] = [0, 0];
+  let counts = { requests: 0 };
+  let lineFreeAt = 0;
 
   /** Gives a function that waits until one request may have moved that many more bytes. Late timers do not add up. */
   function throttle(): (bytes: number) => Promise<void> {
     let freeAt = performance.now();
     return async (bytes) => {
       const { each, all } = bucket.network;
-      counts.bytes += bytes;
       freeAt += (1000 * bytes) / each;
       lineFreeAt = Math.max(lineFreeAt, performance.now()) + (1000 * bytes) / all;
       const wait = Math.max(freeAt, lineFreeAt) - performance.now();
@@ -101,9 +100,7 @@ export async function startFarBucket(network: Network): Promise<FarBucket> {
 
   const server = createServer({ requestTimeout: 0 }, async (request, response) => {
     counts.requests++;
-    counts.atOnce = Math.max(counts.atOnce, ++going);
     await answer(request, response).catch(() => response.destroy());
-    going--;
   }).listen(0, "127.0.0.1");
   await once(server, "listening");
   const bucket: FarBucket = {
@@ -118,7 +115,7 @@ export async function startFarBucket(network: Network): Promise<FarBucket> {
     },
     takeCounts() {
       const taken = counts;
-      counts = { requests: 0, bytes: 0, atOnce: 0 };
+      counts = { requests: 0 };
       return taken;
     },
     objects,

@@ -15,9 +15,9 @@ export interface Team {
   gto(cwd: string, ...args: string[]): Promise<Measurement & ReturnType<FarBucket["takeCounts"]>>;
 }
 
-export async function withTeam(work: (team: Team) => Promise<void>): Promise<void> {
+export async function withTeam<T>(work: (team: Team) => Promise<T>, place?: string): Promise<T> {
   const bucket = await startFarBucket(FAR);
-  await inScratch((scratch) => {
+  return inScratch((scratch) => {
     const [origin, alice] = [join(scratch, "origin.git"), newRepository(join(scratch, "alice"))];
     run(scratch, ["git", "init", "--quiet", "--bare", "--initial-branch=main", origin]);
     run(alice, ["git", "remote", "add", "origin", origin]);
@@ -34,7 +34,7 @@ export async function withTeam(work: (team: Team) => Promise<void>): Promise<voi
         return { ...(await measure(cwd, [...GTO, ...args], { ...ENV, ...bucket.env })), ...bucket.takeCounts() };
       },
     });
-  }).finally(bucket.close);
+  }, place).finally(bucket.close);
 }
 
 /** Gives Alice the tags of an artifact `data`. Published, they are on the Git remote and its data in the bucket. */

@@ -1,11 +1,9 @@
 import { rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { once } from "../src/base/collections.js";
-import { must } from "../src/base/errors.js";
 import { writeLargeFile } from "./data.js";
 import { addHistory, FAR, type Team, withTeam } from "./far-team.js";
 import { benchStagedList } from "./library.js";
-import { GTO, type Measurement, MIB, run } from "./measure.js";
+import { GTO, MIB, run } from "./measure.js";
 import { heading, peakMemory, ratio, under } from "./results.js";
 
 /** Together they print one table. */
@@ -17,15 +15,12 @@ export const FAR_SUITES: Record<string, () => Promise<void>> = {
   "far-list": () => part(benchStagedList),
 };
 
-const begin = once(() => heading("A far bucket"));
-
 function part(work: () => Promise<void>): Promise<void> {
-  begin();
+  heading("A far bucket");
   return work();
 }
 
-const costOf = ({ requests, atOnce, cpuSeconds }: Measurement & { requests: number; atOnce: number }): string =>
-  `(${requests} requests, ${atOnce} at once, ${cpuSeconds?.toFixed(1)} s of CPU)`;
+const costOf = ({ requests }: { requests: number }): string => `(${requests} requests)`;
 
 function largeFile(): Promise<void> {
   return withTeam(async ({ alice, clone, gto }) => {
@@ -37,8 +32,7 @@ function largeFile(): Promise<void> {
     const floor = (512 * MIB) / (8 * FAR.each);
     ratio(`Push 512 MiB ${costOf(push)}`, push.seconds, "8 connections", floor, 1.3);
     ratio(`Get it ${costOf(get)}`, get.seconds, "8 connections", floor, 1.3);
-    peakMemory("that push", 256, push);
-    peakMemory("that `get`", 256, get);
+    peakMemory("those two", 256, push, get);
   });
 }
 
@@ -56,37 +50,40 @@ function manyVersions(): Promise<void> {
       return cwd;
     };
     const gc = await gto(withNote("collector"), "gc");
-    under(`\`gc\` in a clone that lacks those versions ${costOf(gc)}`, gc.seconds, 2, "s");
+    under("`gc` in a clone that lacks those versions", gc.seconds, 2, "s");
     const push = await gto(withNote("newcomer"), "push");
     under("A bare `push` of one small new artifact from a fresh clone", push.requests, 16, "requests");
   });
 }
 
 async function firstPush(): Promise<void> {
-  const push = async (versions: number, ...flags: string[]): ReturnType<Team["gto"]> => {
-    let measured: Awaited<ReturnType<Team["gto"]>> | undefined;
-    await withTeam(async (team) => {
+  const push = (versions: number, ...flags: string[]): ReturnType<Team["gto"]> =>
+    withTeam(async (team) => {
       await addHistory(team, { versions, files: 100, changed: 3, fileBytes: 1024 }, "local");
-      measured = await team.gto(team.alice, "push", ...flags);
+      return team.gto(team.alice, "push", ...flags);
     });
-    return must(measured);
-  };
   const [half, all, inThrees] = [await push(500, "--at-once"), await push(1000, "--at-once"), await push(1000)];
-  under(`First push of 1,000 versions, \`--at-once\` ${costOf(all)}`, all.seconds, 15, "s");
+  under("First push of 1,000 versions, `--at-once`", all.seconds, 15, "s");
   ratio("Its CPU time", all.cpuSeconds ?? Number.NaN, "500 versions", half.cpuSeconds ?? Number.NaN, 2.2);
-  under(`The same, three tags at a time ${costOf(inThrees)}`, inThrees.seconds, 15, "s");
+  under("The same, three tags at a time", inThrees.seconds, 15, "s");
   peakMemory("those pushes", 256, all, inThrees);
 }
 
+/** Both mostly wait, so they run at once, each on a line of its own. */
 function slowLine(): Promise<void> {
-  return withTeam(async ({ alice, bucket, clone, gto }) => {
-    bucket.network = { ...FAR, all: 150e3 };
-    writeLargeFile(join(alice, "model.bin"), 6);
-    run(alice, [...GTO, "snapshot", "model", "model.bin"]);
-    const floor = (6 * MIB) / bucket.network.all;
-    const push = await gto(alice, "push");
-    ratio(`Push 6 MiB at 150 kB/s in all ${costOf(push)}`, push.seconds, "the line", floor, 1.3);
-    const get = await gto(clone("bob"), "get", "model");
-    ratio(`Get it ${costOf(get)}`, get.seconds, "the line", floor, 1.3);
-  });
+  return withTeam((pushing) =>
+    withTeam(async (getting) => {
+      for (const { alice } of [pushing, getting]) {
+        writeLargeFile(join(alice, "model.bin"), 6);
+        run(alice, [...GTO, "snapshot", "model", "model.bin"]);
+      }
+      await getting.gto(getting.alice, "push");
+      const [bob, line] = [getting.clone("bob"), { ...FAR, all: 150e3 }];
+      for (const { bucket } of [pushing, getting]) bucket.network = line;
+      const [push, get] = await Promise.all([pushing.gto(pushing.alice, "push"), getting.gto(bob, "get", "model")]);
+      const floor = (6 * MIB) / line.all;
+      ratio("Push 6 MiB at 150 kB/s for all connections together", push.seconds, "the line", floor, 1.3);
+      ratio("Get it", get.seconds, "the line", floor, 1.3);
+    }),
+  );
 }

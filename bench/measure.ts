@@ -1,11 +1,14 @@
 import { type SpawnSyncOptions, spawn, spawnSync } from "node:child_process";
-import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { randomUUID } from "node:crypto";
+import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, statfsSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 
 export const GTO = [process.execPath, resolve("bin/gto.cjs")];
 export const MIB = 1 << 20;
 const GNU_TIME = "/usr/bin/time";
+const SHARED_MEMORY = "/dev/shm";
+const TMPFS = 0x01021994;
 
 // Extra certificates add tens of milliseconds to every start of Node, which would flatter each ratio to the floor.
 const { NODE_EXTRA_CA_CERTS, ...inherited } = process.env;
@@ -29,6 +32,8 @@ export interface Measurement {
   readonly cpuSeconds?: number;
 }
 
+export const ABSENT: Measurement = { seconds: Number.NaN, megabytes: Number.NaN };
+
 export function run(cwd: string, [program = "", ...args]: readonly string[], options: SpawnSyncOptions = {}): string {
   const result = spawnSync(program, args, { cwd, env: ENV, maxBuffer: 1 << 30, ...options });
   if (result.status !== 0) throw new Error(`${program} ${args.join(" ")} failed: ${result.error ?? result.stderr}`);
@@ -37,7 +42,7 @@ export function run(cwd: string, [program = "", ...args]: readonly string[], opt
 
 /** Times a whole process. Its output is thrown away. */
 export async function measure(cwd: string, command: readonly string[], env = ENV): Promise<Measurement> {
-  const report = join(tmpdir(), `gto-bench-time-${process.pid}`);
+  const report = join(tmpdir(), `gto-bench-time-${randomUUID()}`);
   const [program = "", ...args] = existsSync(GNU_TIME)
     ? [GNU_TIME, "-f", "%M %U %S", "-o", report, ...command]
     : command;
@@ -78,12 +83,21 @@ export async function compete<Name extends string>(
   return Object.fromEntries(all.map(({ name, runs }) => [name, summary(runs)])) as Record<Name, Measurement>;
 }
 
-export async function inScratch(work: (directory: string) => Promise<void>): Promise<void> {
-  const directory = mkdtempSync(join(tmpdir(), "gto-bench-"));
+/** For work whose time is not measured, and which need not wait for a disk: memory, where it has that much room. */
+export function fastestPlace(bytes: number): string {
+  const room = existsSync(SHARED_MEMORY) && statfsSync(SHARED_MEMORY);
+  return room && room.bavail * room.bsize > bytes ? SHARED_MEMORY : tmpdir();
+}
+
+export const isInMemory = (directory: string): boolean => statfsSync(directory).type === TMPFS;
+
+export async function inScratch<T>(work: (directory: string) => Promise<T>, place = tmpdir()): Promise<T> {
+  const directory = mkdtempSync(join(place, "gto-bench-"));
   try {
-    await work(directory);
+    return await work(directory);
   } finally {
-    rmSync(directory, { recursive: true, force: true });
+    // Several times as fast as Node's own, for a million files.
+    run(".", ["rm", "-rf", directory]);
   }
 }
 

@@ -1,8 +1,26 @@
 // Prints the rows of a Markdown table, which docs/benchmarks.md holds as they come out.
 import { type Measurement, MIB } from "./measure.js";
 
+const COLUMNS = ["Work", "Measured", "Baseline", "Result", "Target", "Met"];
+let table: { title: string; rows: string[][] } | undefined;
+
+/** Suites that give the same title share a table. */
 export function heading(title: string): void {
-  console.log(`\n### ${title}\n\n| Work | Measured | Baseline | Result | Target | Met |\n|---|---|---|---|---|---|`);
+  if (table?.title === title) return;
+  printTable();
+  table = { title, rows: [] };
+}
+
+/** A table is printed when it ends, since its columns are aligned. */
+export function printTable(): void {
+  if (!table) return;
+  const { title, rows } = table;
+  const widths = COLUMNS.map((name, column) => Math.max(name.length, ...rows.map((row) => row[column]?.length ?? 0)));
+  const lines = [COLUMNS, widths.map((width) => "-".repeat(width)), ...rows].map(
+    (cells) => `| ${widths.map((width, column) => (cells[column] ?? "").padEnd(width)).join(" | ")} |`,
+  );
+  console.log(`\n## ${title}\n\n${lines.join("\n")}`);
+  table = undefined;
 }
 
 function row(
@@ -13,9 +31,7 @@ function row(
   target: string,
   met: boolean | undefined,
 ): void {
-  console.log(
-    `| ${[work, measured, baseline, result, target, met === undefined ? "" : met ? "yes" : "**no**"].join(" | ")} |`,
-  );
+  table?.rows.push([work, measured, baseline, result, target, met === undefined ? "" : met ? "yes" : "**no**"]);
 }
 
 export function time(seconds: number): string {
@@ -64,12 +80,12 @@ export function speedUp(work: string, seconds: number, name: string, baseline: n
   );
 }
 
-export function under(work: string, value: number, limit: number, unit: string): void {
+export function under(work: string, value: number, limit: number, unit: string, baseline = ""): void {
   const text = Number.isInteger(value) ? String(value) : value.toFixed(value < 10 ? 2 : 0);
   row(
     work,
     Number.isNaN(value) ? "not measured" : `${text} ${unit}`,
-    "",
+    baseline,
     "",
     `under ${limit} ${unit}`,
     Number.isNaN(value) ? undefined : value < limit,

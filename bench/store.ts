@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
-import { readFileSync, rmSync, writeFileSync } from "node:fs";
+import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { smallFilePath, writeLargeFile, writeSmallFiles } from "./data.js";
+import { insertInto, smallFilePath, writeLargeFile, writeSmallFiles } from "./data.js";
 import { compete, inScratch, type Measurement, MIB, measure, newRepository, run } from "./measure.js";
 import { heading, peakMemory, ratio, time, under } from "./results.js";
 import { quietDisk, ROUNDS, Trial } from "./trial.js";
@@ -12,7 +12,7 @@ function reads(small: Trial, large: Trial, ...args: string[]): Promise<Record<"f
   return compete(15, { few: () => small.gto(0, ...args), many: () => large.gto(0, ...args) });
 }
 
-async function smallFiles(scratch: string, withScale: boolean): Promise<void> {
+async function smallFiles(scratch: string, quick: boolean): Promise<void> {
   const trial = new Trial(join(scratch, "50k"));
   writeSmallFiles(trial.data, 50_000);
   const first = await trial.first();
@@ -23,13 +23,13 @@ async function smallFiles(scratch: string, withScale: boolean): Promise<void> {
     restic: (round) => trial.restic(round, "backup", "."),
   });
   const restore = await trial.restore();
-  const lfs = await trial.lfs();
+  const lfs = await trial.lfs(quick);
   ratio("First snapshot, 50,000 x 4 KiB", first.gto.seconds, "restic", first.restic.seconds, 0.6, lfs.add);
   ratio("The same, one file changed", again.gto.seconds, "restic", again.restic.seconds, 0.4);
   ratio("Restore them", restore.gto.seconds, "restic", restore.restic.seconds, 0.7, lfs.restore);
   peakMemory("those three", 256, first.gto, again.gto, restore.gto);
   under("Store growth, one file changed", (trial.storeBytes(0) - before) / MIB, 1, "MiB");
-  if (!withScale) return;
+  if (quick) return;
 
   const large = new Trial(join(scratch, "500k"));
   writeSmallFiles(large.data, 500_000);
@@ -48,7 +48,7 @@ async function smallFiles(scratch: string, withScale: boolean): Promise<void> {
   ratio("`diff` of near versions of 500,000 files", diff.many.seconds, "of 50,000", diff.few.seconds, 1.25);
 }
 
-async function largeFile(scratch: string): Promise<void> {
+async function largeFile(scratch: string, quick: boolean): Promise<void> {
   const trial = new Trial(scratch);
   const file = join(trial.data, "model.bin");
   writeLargeFile(file, 1024);
@@ -57,7 +57,7 @@ async function largeFile(scratch: string): Promise<void> {
   const { copy } = await compete(ROUNDS, {
     copy: (round) => quietDisk(() => measure(scratch, ["cp", "--reflink=never", file, `copy-${round}`])),
   });
-  const lfs = await trial.lfs();
+  const lfs = await trial.lfs(quick);
   ratio("First snapshot, one 1 GiB file", first.gto.seconds, "restic", first.restic.seconds, 0.55, lfs.add);
   ratio(
     "Restore it, verified",
@@ -68,8 +68,8 @@ async function largeFile(scratch: string): Promise<void> {
     `${lfs.restore}, cp ${time(copy.seconds)}`,
   );
   peakMemory("those two", 256, first.gto, restore.gto);
-  const [before, bytes] = [trial.storeBytes(0), readFileSync(file)];
-  writeFileSync(file, Buffer.concat([bytes.subarray(0, 512 * MIB), randomBytes(1024), bytes.subarray(512 * MIB)]));
+  const before = trial.storeBytes(0);
+  insertInto(file, 512 * MIB, randomBytes(1024));
   await trial.gto(0, "snapshot", "data", trial.data);
   under("Store growth, 1 KiB inserted in the middle", (trial.storeBytes(0) - before) / MIB, 4, "MiB");
 }
@@ -81,13 +81,12 @@ async function hugeFile(scratch: string): Promise<void> {
   newRepository(trial.repository(0));
   const runs = [await trial.gto(0, "snapshot", "data", file), await trial.gto(0, "get", "data", "-o", copy)];
   run(scratch, ["cmp", file, copy]);
-  rmSync(copy);
   peakMemory("round trip of a 5 GiB file", 256, ...runs);
 }
 
 export async function benchStore(quick: boolean): Promise<void> {
   heading("Store");
-  await inScratch((scratch) => smallFiles(scratch, !quick));
-  await inScratch(largeFile);
+  await inScratch((scratch) => smallFiles(scratch, quick));
+  await inScratch((scratch) => largeFile(scratch, quick));
   if (!quick) await inScratch(hugeFile);
 }

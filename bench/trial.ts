@@ -1,11 +1,10 @@
-import { cpSync } from "node:fs";
+import { renameSync } from "node:fs";
 import { join } from "node:path";
 import { bytesUnder } from "../src/base/files.js";
-import { compete, GTO, isInstalled, type Measurement, measure, newRepository, run } from "./measure.js";
+import { ABSENT, compete, GTO, isInstalled, type Measurement, measure, newRepository, run } from "./measure.js";
 import { time } from "./results.js";
 
 export const ROUNDS = 3;
-const ABSENT: Measurement = { seconds: Number.NaN, megabytes: Number.NaN };
 
 /** One dataset, stored and restored by each tool. Every round has a fresh repository and a fresh destination. */
 export class Trial {
@@ -56,16 +55,18 @@ export class Trial {
   }
 
   /** One round, since it is slow and no target depends on it. */
-  async lfs(): Promise<{ add: string; restore: string }> {
-    if (!isInstalled("git", "lfs", "version")) return { add: "", restore: "" };
+  async lfs(skip: boolean): Promise<{ add: string; restore: string }> {
+    if (skip || !isInstalled("git", "lfs", "version")) return { add: "", restore: "" };
     const cwd = newRepository(join(this.scratch, "lfs"));
     run(cwd, ["git", "lfs", "install", "--local"]);
     run(cwd, ["git", "lfs", "track", "*.bin"]);
-    cpSync(this.data, join(cwd, "data"), { recursive: true });
+    // It only reads the files, so it borrows them.
+    renameSync(this.data, join(cwd, "data"));
     const add = await quietDisk(() =>
       measure(cwd, ["sh", "-c", "git add . && git -c gc.auto=0 commit --quiet --message data"]),
     );
     const restore = await quietDisk(() => measure(cwd, ["git", "checkout-index", "--all", "--prefix=out/"]));
+    renameSync(join(cwd, "data"), this.data);
     return { add: `, git-lfs ${time(add.seconds)}`, restore: `, git-lfs ${time(restore.seconds)}` };
   }
 }

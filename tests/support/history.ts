@@ -3,6 +3,7 @@ import { randomBytes, randomInt } from "node:crypto";
 import { memoryBackend } from "../../src/store/backends/memory.js";
 import { rawBlob } from "../../src/store/blob.js";
 import type { Entry } from "../../src/store/entry.js";
+import type { Packing } from "../../src/store/packing.js";
 import { RemoteStore } from "../../src/store/remote/remote-store.js";
 import { addTree, StoreWriter } from "../../src/store/store-writer.js";
 
@@ -12,18 +13,20 @@ export interface History {
   /** How many files, picked at random, differ from the version before. */
   readonly changed: number;
   readonly fileBytes: number;
+  /** Default: a local store's. */
+  readonly packing?: Packing;
 }
 
 /** Each version has packs of its own, as when it is saved and pushed alone. `pathOf` must keep the order of its numbers. */
 export async function storeOfHistory(
-  { versions, files, changed, fileBytes }: History,
+  { versions, files, changed, fileBytes, packing }: History,
   pathOf: (index: number) => string,
 ): Promise<{ digests: string[]; objects: Map<string, Buffer> }> {
   const objects = new Map<string, Buffer>();
   const write = async (path: string, bytes: Uint8Array): Promise<void> => void objects.set(path, Buffer.from(bytes));
   const store = new RemoteStore({ ...memoryBackend(), write });
   await store.establish();
-  const writer = new StoreWriter(store);
+  const writer = new StoreWriter(store, packing);
   const entries: Entry[] = [];
   const digests = [];
   for (let version = 0; version < versions; version++) {
