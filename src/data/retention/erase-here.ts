@@ -13,6 +13,7 @@ import { LocalStore } from "../../store/local/local-store.js";
 import { otherUsers, withStoreLock } from "../../store/local/store-lock.js";
 import type { Roots } from "../../store/remote/gc/look.js";
 import { byDigest } from "../holdings.js";
+import { copyHome, copyKey } from "../kept-copies.js";
 import { storeAccess } from "../store-access.js";
 import { unusualRoots } from "../unusual-roots.js";
 import { recordedPaths } from "../work/origin-record.js";
@@ -72,6 +73,8 @@ export async function eraseHere(session: Session): Promise<number> {
     return { erasure, purged, elsewhere, bytes: await eraseStore(store, lock, own, session) };
   });
   for (const own of [session.ownPath(), ...elsewhere]) {
+    for (const version of purged)
+      if (!version.facts.digest) rmSync(copyHome(own, copyKey(version)), { recursive: true, force: true });
     for (const live of syncedDirectories(own)) await dropSynced(live, purged, session);
     for (const location of storesIn(own).filter((each) => realLocation(each) !== realLocation(store.location))) {
       const other = { ...access, store: new LocalStore(location), user: dirname(own), idFile: join(own, "id") };
