@@ -3,6 +3,19 @@ import { entryLength, type Location, locationAt, type Pack, recordAt } from "./p
 /** A slot holds the id's first four bytes, the pack's number plus one, the entry's ordinal and its offset. */
 const SLOT = 4;
 
+/** The values of lower-case hex digits. Any other character spoils its byte. */
+const DIGITS = Int16Array.from({ length: 128 }, (_, code) => "0123456789abcdef".indexOf(String.fromCharCode(code)));
+
+const byteOf = (id: string, at: number): number =>
+  ((DIGITS[id.charCodeAt(2 * at)] ?? -1) << 4) | (DIGITS[id.charCodeAt(2 * at + 1)] ?? -1);
+
+/** Every file is looked up several times, so this makes no string. */
+function lists({ index }: Pack, ordinal: number, id: string): boolean {
+  const start = recordAt(ordinal);
+  for (let at = 0; at < 32; at++) if (index[start + at] !== byteOf(id, at)) return false;
+  return id.length === 64;
+}
+
 /** Finds blobs in the packs added to it. A flat hash table over their indexes keeps millions of entries cheap. */
 export class Catalog {
   readonly #numbers = new Map<string, number>();
@@ -37,12 +50,15 @@ export class Catalog {
   /** Every copy of a blob. */
   copies(id: string): Location[] {
     const table = this.#table;
-    const key = Number.parseInt(id.slice(0, 8), 16);
-    const found: Location[] = [];
+    const key = byteOf(id, 0) * 2 ** 24 + ((byteOf(id, 1) << 16) | (byteOf(id, 2) << 8) | byteOf(id, 3));
+    let found: Location[] = [];
     for (let at = this.#home(key); table[at + 1] !== 0; at = (at + SLOT) % table.length) {
       const pack = table[at] === key && this.#packs[(table[at + 1] as number) - 1];
-      const location = pack && locationAt(pack, table[at + 2] as number, table[at + 3] as number);
-      if (location && location.id === id) found.push(location);
+      const ordinal = table[at + 2] as number;
+      if (!pack || !lists(pack, ordinal, id)) continue;
+      const location = locationAt(pack, ordinal, table[at + 3] as number, id);
+      // A push would make room for seventeen.
+      found = found.length === 0 ? [location] : [...found, location];
     }
     return found;
   }

@@ -47,9 +47,8 @@ export class FileReader {
   /** The chunk lists of those entries that have one, by file id. Afterwards every blob of the entries is findable. */
   async chunkLists(entries: readonly Entry[]): Promise<Map<string, Blob>> {
     const ids = entries.filter((entry) => entry.size > 0).map((entry) => entry.id);
-    await this.find(ids);
+    const chunked = distinct(await this.find(ids));
     const lists = new Map<string, Blob>();
-    const chunked = distinct(ids.filter((id) => this.source.locate(id)?.codec === CHUNK_LIST));
     for await (const blob of this.source.read(chunked)) if (blob.codec === CHUNK_LIST) lists.set(blob.id, blob);
     await this.find([...lists.values()].flatMap((list) => chunksOf(list).map((chunk) => chunk.id)));
     return lists;
@@ -114,17 +113,25 @@ export class FileReader {
     );
   }
 
-  /** Makes these blobs findable, or throws. */
-  async find(ids: readonly string[], likelyPacks: Iterable<string> = this.likelyPacks): Promise<void> {
-    const allFound = (): boolean => ids.every((id) => this.source.locate(id) !== undefined);
-    if (allFound()) return;
+  /** Makes these blobs findable, or throws. Gives those of them that are chunk lists. */
+  async find(ids: readonly string[], likelyPacks: Iterable<string> = this.likelyPacks): Promise<string[]> {
+    let chunked: string[] = [];
+    const allFound = (): boolean => {
+      chunked = [];
+      return ids.every((id) => {
+        const location = this.source.locate(id);
+        if (location?.codec === CHUNK_LIST) chunked.push(id);
+        return location !== undefined;
+      });
+    };
+    if (allFound()) return chunked;
     const packs = distinct(likelyPacks);
     await this.source.load(packs);
-    if (allFound()) return;
+    if (allFound()) return chunked;
     if (!this.#searched) {
       this.#searched = true;
       await this.source.search();
-      if (allFound()) return;
+      if (allFound()) return chunked;
     }
     const damage = packs.map((pack) => this.source.damageAt(pack)).find((error) => error !== undefined);
     throw damage ?? new StoreDamage(this.source, "missing", `${this.source.location} lacks part of ${this.subject}.`);

@@ -50,9 +50,9 @@ export function parseIndex(name: string, index: Buffer): Pack | undefined {
   return { name, index, count, size };
 }
 
-export function locationAt(pack: Pack, ordinal: number, offset: number): Location {
+export function locationAt(pack: Pack, ordinal: number, offset: number, knownId?: string): Location {
   const at = recordAt(ordinal);
-  const id = pack.index.toString("hex", at, at + 32);
+  const id = knownId ?? pack.index.toString("hex", at, at + 32);
   return { id, pack, ordinal, codec: pack.index[at + 32] as number, offset, length: entryLength(pack, ordinal) };
 }
 

@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import type { Column } from "../registry/facts.js";
 import type { Session } from "../session/session.js";
+import type { Entry } from "../store/entry.js";
 import type { Tree } from "../store/manifest.js";
 
 /** The columns of data that is all Parquet, if DuckDB is installed and can read them. */
@@ -9,8 +10,10 @@ export async function schemaOf(
   { shape, entries }: Tree,
   location: string,
 ): Promise<Column[] | undefined> {
-  const files = entries.filter(({ path, kind }) => kind !== "directory" && !/(^|\/)[._][^/]*$/.test(path));
-  if (files.length === 0 || !files.every(({ path }) => path.endsWith(".parquet"))) return undefined;
+  const counts = ({ path, kind }: Entry): boolean => kind !== "directory" && !/(^|\/)[._][^/]*$/.test(path);
+  if (entries.some((entry) => !entry.path.endsWith(".parquet") && counts(entry))) return undefined;
+  const files = entries.filter(counts);
+  if (files.length === 0) return undefined;
   const { parquetColumns } = await import("./parquet-columns.js");
   return parquetColumns(
     session.ownPath("tmp"),

@@ -2,6 +2,7 @@ import { closeSync, openSync, readSync } from "node:fs";
 import { COMPRESSED } from "../../store/blob.js";
 import { expand, plainLength } from "../../store/codec/compress.js";
 import { MOST_PLAIN } from "../../store/codec/zstd.js";
+import { SpareBuffers } from "../../store/pack-draft.js";
 
 /** A file's spans are four numbers for each of its pieces: a pack's position in a list, an offset, a length and a codec. */
 export const SPAN = 4;
@@ -9,6 +10,9 @@ export const SPAN = 4;
 const BLOCK = MOST_PLAIN;
 /** A block ends once it has this much, so that it is still in the processor's cache when it is hashed and written. */
 const ENOUGH = 1 << 20;
+
+/** A thread runs many jobs, and fresh blocks for each would keep its garbage collector busy. */
+const spare = new SpareBuffers(BLOCK);
 
 /**
  * Reads the plain bytes of files out of packs, unverified. What it cannot read it leaves out: the file's hash will not
@@ -34,7 +38,13 @@ export class SpanReader {
     return { bytes: block.subarray(0, size), end };
   }
 
+  /** The bytes that it gave must be out of use by now. */
   close(): void {
+    this.#closePack();
+    for (const buffer of this.#buffers.splice(0)) if (buffer?.length === BLOCK) spare.giveBack(buffer);
+  }
+
+  #closePack(): void {
     if (this.#open) closeSync(this.#open.descriptor);
     this.#open = undefined;
   }
@@ -44,7 +54,7 @@ export class SpanReader {
     const [pack, offset, length] = [spans[span] as number, spans[span + 1] as number, spans[span + 2] as number];
     if (at + length > block.length) return undefined;
     try {
-      if (this.#open?.pack !== pack) this.close();
+      if (this.#open?.pack !== pack) this.#closePack();
       this.#open ??= { pack, descriptor: openSync(this.packs[pack] as string, "r") };
       if (spans[span + 3] !== COMPRESSED) return readSync(this.#open.descriptor, block, at, length, offset);
       const staging = this.#buffer(2, Math.max(BLOCK, length));
@@ -58,7 +68,7 @@ export class SpanReader {
 
   /** Only the pages that are used take memory. */
   #buffer(number: number, length: number): Buffer {
-    if ((this.#buffers[number]?.length ?? 0) < length) this.#buffers[number] = Buffer.allocUnsafeSlow(length);
+    if ((this.#buffers[number]?.length ?? 0) < length) this.#buffers[number] = spare.take(length);
     return this.#buffers[number] as Buffer;
   }
 }

@@ -39,8 +39,7 @@ export async function writeFiles({ packs, files, written }: WriteJob, signal?: A
     }
     await writer.busy;
   } finally {
-    reader.close();
-    await writer.close();
+    await writer.close().finally(() => reader.close());
   }
   return failed;
 }
