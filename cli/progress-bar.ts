@@ -1,4 +1,5 @@
 import { SingleBar } from "cli-progress";
+import { oneLine } from "../src/base/table.js";
 import { formatBytes } from "../src/base/wording.js";
 import type { Progress } from "../src/index.js";
 
@@ -7,8 +8,10 @@ const BAR_WIDTH = 20;
 /** One line on standard error, with the rate and the time left. */
 export class ProgressBar {
   #shown: { bar: SingleBar; phase: string; total: number } | undefined;
+  #detail: string | undefined;
 
-  update({ phase, unit, done, total }: Progress): void {
+  update({ phase, unit, done, total, detail }: Progress): void {
+    this.#detail = detail;
     if (this.#shown?.phase !== phase || this.#shown.total !== total) {
       this.clear();
       const [started, before] = [performance.now(), done];
@@ -18,11 +21,15 @@ export class ProgressBar {
         clearOnComplete: true,
         // The library's other mode switches the terminal's wrapping off, which a kill would leave so.
         linewrap: true,
-        format(_, { value, progress }) {
+        format: (_, { value, progress }) => {
+          if (total === 0 && this.#detail) return fitted(`${phase}: ${this.#detail}`);
           const rate = (value - before) / Math.max(0.001, (performance.now() - started) / 1000);
-          const filled = "#".repeat(Math.round(progress * BAR_WIDTH)).padEnd(BAR_WIDTH, "-");
           const outlook = rate > 0 ? `, ${amount(rate)}/s, ${formatSeconds((total - value) / rate)} left` : "";
-          return `${phase} [${filled}] ${amount(value)} of ${amount(total)}${outlook}`;
+          const figures = `${amount(value)} of ${amount(total)}${outlook}`;
+          const filled = "#".repeat(Math.round(progress * BAR_WIDTH)).padEnd(BAR_WIDTH, "-");
+          if (!this.#detail) return `${phase} [${filled}] ${figures}`;
+          const words = `${figures}; ${this.#detail}`;
+          return fitted(`${phase} [${filled}] ${words}`, `${phase}: ${words}`, words);
         },
       });
       bar.start(total, done);
@@ -35,6 +42,12 @@ export class ProgressBar {
     this.#shown?.bar.stop();
     this.#shown = undefined;
   }
+}
+
+/** The first that fits the terminal, or else the last, cut short. A line that wraps could not be drawn over. */
+function fitted(...lines: string[]): string {
+  const width = (process.stderr.columns || 80) - 1;
+  return oneLine(lines.find((line) => line.length <= width) ?? lines.at(-1) ?? "").slice(0, width);
 }
 
 function formatSeconds(seconds: number): string {

@@ -14,6 +14,7 @@ function commitList(commits: Pushed["commits"]): string {
 
 /** Whatever leaves this machine beside a tag is told as it happens, whichever command sends it and however that ends. */
 export function noteOn(event: RegistryEvent): string | undefined {
+  if (event.type === "cluster_job") return event.message;
   if (event.type === "data_pushed")
     return `Uploaded the data of ${listed(event.versions)} to ${event.remote} (${formatBytes(event.bytes)})`;
   return event.type === "commits_published" ? `Published ${commitList(event.commits)}` : undefined;

@@ -6,6 +6,8 @@ export interface Progress {
   readonly unit: "bytes" | "rows";
   readonly done: number;
   readonly total: number;
+  /** What else there is to say, such as what a job's tasks are doing. With a `total` of 0 it is all there is. */
+  readonly detail?: string;
 }
 
 /** What every long call accepts. */
@@ -37,3 +39,6 @@ export async function breathe(task: Task): Promise<void> {
 
 /** The reason of an abort that came from the terminal, which has told child processes too. */
 export const CTRL_C = Object.assign(new Error("This operation was aborted"), { name: "AbortError" });
+
+/** The reason of an abort that ends only this process, as at a shutdown. What runs elsewhere goes on. */
+export const TERMINATED = Object.assign(new Error("This operation was aborted"), { name: "AbortError" });

@@ -29,6 +29,7 @@ export type RegistryEvent =
   | { type: "data_pushed"; remote: string; bytes: number; versions: string[] }
   | { type: "data_fetched"; remote: string; bytes: number }
   | { type: "commits_published"; remote: string; commits: NewCommit[] }
+  | { type: "cluster_job"; name: string; message: string }
   | { type: "file_written"; path: string };
 
 export interface OpenOptions extends HostOptions {
