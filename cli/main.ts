@@ -1,7 +1,7 @@
 import { inspect } from "node:util";
 import manifest from "../package.json" with { type: "json" };
 import { toGtoError } from "../src/base/errors.js";
-import { CTRL_C } from "../src/base/task.js";
+import { CTRL_C, TERMINATED } from "../src/base/task.js";
 import { GtoError, openRegistry } from "../src/index.js";
 import { asksForJson, CLIENT_LEVEL, errorRecord, hasCaller, tellCaller, whenCallerEnds } from "./caller.js";
 import { loadCommand, parseInvocation, splitCommand } from "./parse.js";
@@ -88,7 +88,7 @@ function interrupt(status: number): void {
   if (interruption.signal.aborted) process.exit(status);
   process.exitCode = status;
   const isTyped = status === SIGNAL_STATUS.SIGINT && (process.stderr.isTTY || process.stdin.isTTY);
-  windDown(isTyped ? CTRL_C : undefined);
+  windDown(isTyped ? CTRL_C : status === SIGNAL_STATUS.SIGTERM ? TERMINATED : undefined);
 }
 
 /** What becomes of the output has no say until the command has run to its end. */

@@ -11,23 +11,26 @@ import {
   sqlStepSchema,
   stepChainSchema,
 } from "../src/config/chain-declaration.js";
+import { clusterSchema } from "../src/config/cluster-settings.js";
 import { JSON_FORMS, optional, SCALAR } from "../src/config/fields.js";
 import { layeredRemoteSchema, projectSchema, ruleSchema, singleRemoteSchema } from "../src/config/project-file.js";
 import { retainSchema } from "../src/config/retention.js";
 import { tableSchema } from "../src/config/table-schema.js";
 
 /** The readers check each alternative by itself, for better messages. Here they are put together. */
-const steps = optional(z.array(z.union([execStepSchema, sqlStepSchema])));
+const cluster = optional(z.union([z.string(), clusterSchema]));
+const steps = optional(z.array(z.union([z.extend(execStepSchema, { cluster }), sqlStepSchema])));
 const entry = z.nullable(
   z.extend(entrySchema, {
     table: optional(tableSchema),
     retain: z.optional(retainSchema),
-    chain: z.optional(z.union([moduleChainSchema, commandChainSchema, z.extend(stepChainSchema, { steps })])),
+    chain: z.optional(z.union([moduleChainSchema, z.extend(commandChainSchema, { cluster }), z.extend(stepChainSchema, { steps })])),
   }),
 );
 const project = z.extend(projectSchema, {
   remotes: optional(z.record(z.string(), z.union([z.string(), singleRemoteSchema, layeredRemoteSchema]))),
   policy: optional(z.record(z.string(), z.nullable(z.union([ruleSchema, z.array(ruleSchema)])))),
+  clusters: optional(z.record(z.string(), z.nullable(clusterSchema))),
 });
 
 function jsonSchema(title: string, schema: z.ZodMiniType): string {

@@ -11,6 +11,8 @@ import type { Database } from "../../tables/database.js";
 import { copyInto, readRows } from "../../tables/export.js";
 import { Sources } from "../../tables/sources.js";
 import { withTables } from "../../tables/with-tables.js";
+import { assertClusterOptions, type ClusterOptions } from "../cluster/cluster-options.js";
+import { placerFor } from "../cluster/cluster-placer.js";
 import type { CommandPlan } from "../command/command-plan.js";
 import type { Evaluation } from "../engine/engine.js";
 import { RowFiles } from "../engine/row-files.js";
@@ -20,12 +22,13 @@ import { countsOf } from "../runs/chain-record.js";
 import type { SaveChainOptions } from "../runs/chain-version.js";
 import { type ChainOptions, evaluateChain } from "../runs/evaluate-chain.js";
 import { prepareAny, prepareChain } from "../runs/prepare-chain.js";
-import { type ChainRun, saveChain } from "../runs/save-chain.js";
+import { cancelChains } from "../runs/run-chains.js";
+import { type ChainRun, idleRun, saveChain } from "../runs/save-chain.js";
 
 /** What every end of a chain accepts. Paths start from `cwd`, and commands run there. */
 export interface EndOptions extends OpenOptions, ChainOptions {}
 
-export interface SaveOptions extends EndOptions, SaveChainOptions {}
+export interface SaveOptions extends EndOptions, SaveChainOptions, ClusterOptions {}
 
 async function withSession<T>(
   options: EndOptions,
@@ -47,12 +50,17 @@ function rowsFailed(failed: number, failures: readonly RowFailure[]): GtoError {
 
 export function save(plan: Plan | CommandPlan, name: string, options: SaveOptions): Promise<ChainRun> {
   return withSession(options, async (session, sources) => {
+    await assertClusterOptions(session, options);
+    if (options.cancel) {
+      const [cancelled] = await cancelChains(session, { names: [name] });
+      return cancelled ?? idleRun(name, "skipped", undefined, ["it has no job to cancel"]);
+    }
     const run = await saveChain(
       session,
       name,
       async () =>
         prepareAny(session, plan, await sources(), options.params ?? {}, (await session.artifact(name)).latest),
-      options,
+      { placer: placerFor(session, options), ...options },
     );
     if (run.state !== "failed") return run;
     if (plan.kind !== "command") throw rowsFailed(run.failed, run.failures);

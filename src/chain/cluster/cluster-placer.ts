@@ -1,7 +1,7 @@
 import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { GtoError } from "../../base/errors.js";
-import { listIfPresent } from "../../base/files.js";
+import { listIfPresent, makeDirectory } from "../../base/files.js";
 import type { Job } from "../../data/jobs/job.js";
 import { jobFilesOf, openJobsOf } from "../../data/jobs/jobs.js";
 import type { Session } from "../../session/session.js";
@@ -75,9 +75,10 @@ async function attemptFor(engine: ClusterEngine, job: Job): Promise<Omit<Attempt
   return { id: uniqueWord(), arrays: [], losses: {}, givenUp: [] };
 }
 
-/** Logs outlast their job, until the chain has another. */
+/** Logs outlast their job, until the chain has another. `status` looks for jobs only in a clone that has this directory. */
 async function logsOf(session: Session, job: Job): Promise<string> {
   const directory = session.ownPath("logs", encodeURIComponent(job.chain));
+  makeDirectory(directory);
   const ids = (await jobFilesOf(session, job.chain)).map(({ id }) => id);
   for (const id of listIfPresent(directory))
     if (!ids.includes(id)) rmSync(join(directory, id), { recursive: true, force: true });

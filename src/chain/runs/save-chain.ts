@@ -29,9 +29,9 @@ export interface ChainRun extends RowCounts {
   name: string;
   /**
    * `stale` is what a dry run says of a chain that would run. `skipped` follows a chain upstream that did not finish.
-   * `tried` had a limit. `waiting` has rows that tasks elsewhere have yet to do.
+   * `tried` had a limit. `waiting` has rows that tasks elsewhere have yet to do, and `cancelled` had some.
    */
-  state: "saved" | "unchanged" | "failed" | "skipped" | "stale" | "tried" | "waiting";
+  state: "saved" | "unchanged" | "failed" | "skipped" | "stale" | "tried" | "waiting" | "cancelled";
   /** The version that was saved, or that is still right. */
   version: string | null;
   /** Why it ran, would run, was skipped, or is waiting. */
@@ -103,7 +103,10 @@ export async function saveChain(
     const reasons = latest && stale.length === 0 ? unrecorded(latest, given) : stale;
     const needsTags = [options.stage, options.version, options.bump].some((each) => each !== undefined) || options.push;
     if (options.limit === undefined) {
-      if (reasons.length === 0 && !needsTags) return idleRun(name, "unchanged", latest);
+      if (reasons.length === 0 && !needsTags) {
+        await jobs.keepOnly([]);
+        return idleRun(name, "unchanged", latest);
+      }
       await readIdentity(session.systemGit, session.host);
     } else if ("code" in chain) return idleRun(name, "skipped", latest, ["a command has no rows to try"]);
 

@@ -2,6 +2,7 @@ import { compareText, distinct } from "../../base/collections.js";
 import { hasCode } from "../../base/errors.js";
 import { realLocation, statIfPresent } from "../../base/files.js";
 import type { Task } from "../../base/task.js";
+import type { ClusterJobStatus } from "../../chain/cluster/cluster-jobs.js";
 import { unlessUnavailable } from "../../data/version-data.js";
 import { recordedPaths } from "../../data/work/origin-record.js";
 import { WorkCopy } from "../../data/work/work-copy.js";
@@ -35,12 +36,15 @@ export interface ArtifactStatus {
   state: "unchanged" | "modified" | "missing" | "new" | "stale";
   /** Why a chain is stale, or what else there is to know about the state. */
   reasons: string[];
+  /** For a chain that has a job on a cluster. */
+  job?: ClusterJobStatus;
 }
 
 export async function status(session: Session, { names }: StatusOptions): Promise<ArtifactStatus[]> {
   const annotationFile = await session.annotations();
   const artifacts = await session.repository.artifacts.all();
-  for (const name of names ?? []) if (!annotationFile?.has(name)) await session.existingArtifact(name);
+  const jobs = await jobsOnClusters(session, names ?? []);
+  for (const name of names ?? []) if (!annotationFile?.has(name) && !jobs.has(name)) await session.existingArtifact(name);
   const isChain = (name: string): boolean => annotationFile?.entry(name)?.text.chain !== undefined;
   const chainNames = (names?.length ? names : (annotationFile?.names() ?? [])).filter(isChain);
   const chains =
@@ -48,19 +52,26 @@ export async function status(session: Session, { names }: StatusOptions): Promis
       ? await (await import("../../chain/runs/run-chains.js")).runChains(session, { names: chainNames, dryRun: true })
       : [];
   const results: ArtifactStatus[] = [];
-  for (const name of distinct(names?.length ? names : [...artifacts.keys(), ...(annotationFile?.names() ?? [])]).sort(
+  for (const name of distinct(names?.length ? names : [...artifacts.keys(), ...(annotationFile?.names() ?? []), ...jobs.keys()]).sort(
     compareText,
   )) {
     const artifact = artifacts.get(name);
-    if (artifact?.active === false) continue;
+    const job = jobs.get(name);
+    if (artifact?.active === false && !job) continue;
     const latest = artifact?.latest;
     const path = await annotatedPath(session, name, latest?.facts.digest ? latest.commit : undefined);
-    const stale = chains.find((chain) => chain.name === name)?.reasons;
+    const declared = chains.find((chain) => chain.name === name)?.reasons;
+    const stale = job ? [...(declared ?? []), job.summary] : declared;
     let found = path === undefined || stale?.length ? undefined : await compare(session, name, path, artifact);
     if (stale) found ??= { state: stale.length > 0 ? "stale" : "unchanged", reasons: stale };
-    if (found) results.push({ name, version: latest?.name ?? null, path: path ?? null, ...found });
+    if (found) results.push({ name, version: latest?.name ?? null, path: path ?? null, ...found, ...(job && { job }) });
   }
   return results;
+}
+
+async function jobsOnClusters(session: Session, names: readonly string[]): Promise<Map<string, ClusterJobStatus>> {
+  if (!statIfPresent(session.ownPath("logs"))) return new Map();
+  return (await import("../../chain/cluster/cluster-jobs.js")).clusterJobs(session, names);
 }
 
 type Finding = Pick<ArtifactStatus, "state" | "reasons">;
