@@ -10,7 +10,7 @@ const LONGEST_CELL = 80;
 /** Tells of each chain as it ends, and fails if any has. */
 export async function reportRuns(
   terminal: Terminal,
-  flags: { json?: boolean; limit?: number },
+  flags: { json?: boolean; limit?: number; cancel?: boolean },
   start: (onChain: (run: ChainRun) => void) => Promise<ChainRun[]>,
 ): Promise<ChainRun[]> {
   const onChain = (run: ChainRun): void => {
@@ -28,7 +28,7 @@ export async function reportRuns(
   };
   const runs = await start(onChain);
   if (flags.json) terminal.json(runs);
-  if (runs.length === 0) terminal.note("No artifact in artifacts.yaml has a 'chain'.");
+  if (runs.length === 0 && !flags.cancel) terminal.note("No artifact in artifacts.yaml has a 'chain'.");
   terminal.failed = runs.some(({ state }) => state === "failed");
   if (runs.some((run) => run.state === "failed" && !isCommand(run)) && flags.limit === undefined)
     terminal.note("hint: Run it again to retry only the failed rows, or pass --allow-errors to save without them.");
@@ -60,6 +60,7 @@ function describe(run: ChainRun): string {
     failed: `${name} was not saved${counts}`,
     skipped: `${name} was skipped: ${reasons.join("; ")}`,
     waiting: `${name} is waiting: ${reasons.join("; ")}`,
+    cancelled: `The job of ${name} is cancelled. What it finished is kept`,
     stale: `${name} is stale: ${reasons.join("; ")}`,
   }[state];
 }

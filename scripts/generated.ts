@@ -24,7 +24,9 @@ const entry = z.nullable(
   z.extend(entrySchema, {
     table: optional(tableSchema),
     retain: z.optional(retainSchema),
-    chain: z.optional(z.union([moduleChainSchema, z.extend(commandChainSchema, { cluster }), z.extend(stepChainSchema, { steps })])),
+    chain: z.optional(
+      z.union([moduleChainSchema, z.extend(commandChainSchema, { cluster }), z.extend(stepChainSchema, { steps })]),
+    ),
   }),
 );
 const project = z.extend(projectSchema, {

@@ -1,6 +1,7 @@
 export { type ErrorCode, GtoError } from "./base/errors.js";
 export type { Json } from "./base/json.js";
 export type { Progress, Task } from "./base/task.js";
+export type { ClusterJobStatus } from "./chain/cluster/cluster-jobs.js";
 export type { Provenance } from "./chain/runs/chain-record.js";
 export type { RunOptions } from "./chain/runs/run-chains.js";
 export type { ChainRun } from "./chain/runs/save-chain.js";

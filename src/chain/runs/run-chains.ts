@@ -38,7 +38,9 @@ export async function runChains(session: Session, options: RunOptions): Promise<
     if (isTrial && names.length > 0 && !names.includes(name)) continue;
     const full = options.full && (names.length === 0 || names.includes(name));
     const { latest } = await session.artifact(name);
-    const behind = upstream.filter((other) => ["stale", "failed", "skipped", "waiting"].includes(runs.get(other)?.state ?? ""));
+    const behind = upstream.filter((other) =>
+      ["stale", "failed", "skipped", "waiting"].includes(runs.get(other)?.state ?? ""),
+    );
     const waiting = isTrial
       ? await unsavedAmong(session, upstream)
       : behind.map((other) => `${other}, which it reads, ${dryRun ? "is stale" : "did not finish"}`);
@@ -61,7 +63,12 @@ export async function cancelChains(session: Session, options: RunOptions): Promi
   const runs = [];
   const cancelled = await cancelJobs(session, names, dryRun);
   for (const name of cancelled) {
-    const run = idleRun(name, dryRun ? "waiting" : "cancelled", undefined, dryRun ? ["its job would be cancelled"] : []);
+    const run = idleRun(
+      name,
+      dryRun ? "waiting" : "cancelled",
+      undefined,
+      dryRun ? ["its job would be cancelled"] : [],
+    );
     runs.push(run);
     options.onChain?.(run);
   }

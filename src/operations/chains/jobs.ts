@@ -1,6 +1,7 @@
 // The moves of a job for an engine that gto does not drive: prepare, run each shard, gather.
 import { GtoError } from "../../base/errors.js";
 import type { Task } from "../../base/task.js";
+import { placerFor } from "../../chain/cluster/cluster-placer.js";
 import { type RunOptions, runChains } from "../../chain/runs/run-chains.js";
 import type { ChainRun } from "../../chain/runs/save-chain.js";
 import { type JobRecord, recordOf } from "../../chain/shards/job-record.js";
@@ -57,7 +58,7 @@ function advance(
   const placer: Placer = {
     via,
     cutsAnew: true,
-    abandon: (job) => stopTasks(session, job),
+    abandon: placerFor(session).abandon,
     place: async () => ({
       via,
       atOnce,
@@ -68,8 +69,6 @@ function advance(
   const placed = { ...options, shards: undefined, placer };
   return runChains(session, placed);
 }
-
-async function stopTasks(_session: Session, _job: Job): Promise<void> {}
 
 export async function listJobs(session: Session, { via }: ListJobsOptions): Promise<JobRecord[]> {
   return Promise.all((await jobsOf(session, undefined, via)).map(recordOf));
@@ -88,7 +87,7 @@ export async function dropJobs(
   const named = all.filter(({ id, chain }) => names.includes(id) || names.includes(chain));
   for (const files of dryRun ? [] : named) {
     const job = await Job.of(files);
-    if (job?.home) await stopTasks(session, job);
+    if (job?.home) await placerFor(session).abandon(job);
     await files.remove();
   }
   return { jobs: named.map(({ id }) => id), dry_run: dryRun === true };

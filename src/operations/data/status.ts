@@ -44,7 +44,8 @@ export async function status(session: Session, { names }: StatusOptions): Promis
   const annotationFile = await session.annotations();
   const artifacts = await session.repository.artifacts.all();
   const jobs = await jobsOnClusters(session, names ?? []);
-  for (const name of names ?? []) if (!annotationFile?.has(name) && !jobs.has(name)) await session.existingArtifact(name);
+  for (const name of names ?? [])
+    if (!annotationFile?.has(name) && !jobs.has(name)) await session.existingArtifact(name);
   const isChain = (name: string): boolean => annotationFile?.entry(name)?.text.chain !== undefined;
   const chainNames = (names?.length ? names : (annotationFile?.names() ?? [])).filter(isChain);
   const chains =
@@ -52,9 +53,9 @@ export async function status(session: Session, { names }: StatusOptions): Promis
       ? await (await import("../../chain/runs/run-chains.js")).runChains(session, { names: chainNames, dryRun: true })
       : [];
   const results: ArtifactStatus[] = [];
-  for (const name of distinct(names?.length ? names : [...artifacts.keys(), ...(annotationFile?.names() ?? []), ...jobs.keys()]).sort(
-    compareText,
-  )) {
+  for (const name of distinct(
+    names?.length ? names : [...artifacts.keys(), ...(annotationFile?.names() ?? []), ...jobs.keys()],
+  ).sort(compareText)) {
     const artifact = artifacts.get(name);
     const job = jobs.get(name);
     if (artifact?.active === false && !job) continue;

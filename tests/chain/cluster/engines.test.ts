@@ -9,9 +9,9 @@ import { HAS_SLURM, startSlurm } from "../../support/slurm.js";
 
 let slurm;
 beforeAll(async () => {
-  slurm = HAS_SLURM && (await startSlurm());
+  if (HAS_SLURM) slurm = await startSlurm();
 });
-afterAll(() => slurm && slurm.close());
+afterAll(() => slurm?.close());
 
 const openSlurm = (env = {}, now = Date.now) => new SlurmEngine({ env: { ...process.env, ...slurm.env, ...env }, now });
 
@@ -53,7 +53,7 @@ describe.skipIf(!HAS_SLURM).each([["Slurm", openSlurm]])("the contract of %s", (
     await open().cancel([array]);
   });
 
-  test.each(["it's \"100%a\" $(touch pwned)\r\n#SBATCH --hold\n#PBS -h", "back\\slash %j"])(
+  test.each(['it\'s "100%a" $(touch pwned)\r\n#SBATCH --hold\n#PBS -h', "back\\slash %j"])(
     "users' text stays text: %j",
     async (text) => {
       const settings = { setup: ["cd /", "FIRST='a  b'\nexport FIRST"], options: "--comment=$(touch pwned); 100%" };
@@ -76,7 +76,10 @@ describe.skipIf(!HAS_SLURM).each([["Slurm", openSlurm]])("the contract of %s", (
 
   test("an array that it refuses says why, and is nowhere", async () => {
     const { array, work } = prepare([[0]], "true", { settings: { partition: "none" } });
-    expect(await failure(open().submit(array, work))).toMatchObject({ code: "refused", message: expect.stringContaining("invalid partition") });
+    expect(await failure(open().submit(array, work))).toMatchObject({
+      code: "refused",
+      message: expect.stringContaining("invalid partition"),
+    });
     const large = { ...array, tasks: Array.from({ length: 9 }, (_, shard) => [shard]) };
     expect((await failure(open().submit(large, { ...work, settings: [] }))).code).toBe("limit_exceeded");
     expect(await open().state([array])).toMatchObject([{ id: undefined, tasks: [{ phase: "lost" }] }]);

@@ -57,7 +57,7 @@ describe.skipIf(!HAS_SLURM)("chains on Slurm", () => {
     // A requeued task would wait for two minutes.
     await slurm.call("scontrol", "update", `jobid=${id}`, "starttime=now");
     expect(await registry.run()).toMatchObject([{ state: "saved", rows: 4 }]);
-    expect(takeCalls(repo)).toEqual(["data/slow cluster"]);
+    expect(takeCalls(repo)).toEqual(["slow cluster"]);
     expect(await submissions("down")).toBe(1);
     await slurm.call("scontrol", "update", `nodename=${node}`, "state=resume");
     await expectLocalContent();
@@ -72,7 +72,7 @@ describe.skipIf(!HAS_SLURM)("chains on Slurm", () => {
     const slow = repo.with({ PATH: `${repo.path("bin")}:${repo.env.PATH}` });
     expect((await slow.gto("run", "--on", "slurm", "--shards", "1")).signal).toBe("SIGKILL");
     expect(await registry.run()).toMatchObject([{ state: "saved", processed: 8 }]);
-    expect(takeCalls(repo)).toEqual(Object.keys(ROWS).flatMap((path) => Array(2).fill(`${path} cluster`)));
+    expect(takeCalls(repo)).toEqual(["a", "b", "c", "slow"].flatMap((path) => Array(2).fill(`${path} cluster`)));
     expect(await submissions("killed")).toBe(2);
     await expectLocalContent();
   });
