@@ -8,13 +8,15 @@ import type { Task } from "../../base/task.js";
 import { assertSafePath } from "../../store/entry.js";
 import type { FileSet } from "../../tables/file-set.js";
 
+export type InputFiles = Required<Pick<FileSet, "writeInto">> | Pick<FileSet, "files" | "fetch" | "inPlace">;
+
 /**
  * Makes a directory of exactly the files that were listed. They are copies, so that the command can harm no original
  * and sees no later edit of one.
  */
-export async function copyInput(set: FileSet, directory: string, { signal }: Task): Promise<void> {
+export async function copyInput(set: InputFiles, directory: string, { signal }: Task): Promise<void> {
   mkdirSync(directory, { recursive: true });
-  if (set.writeInto) return set.writeInto(directory);
+  if ("writeInto" in set) return set.writeInto(directory);
   const files = await set.files();
   for (const { path } of files) assertSafePath(path);
   const targets = files.map(({ path }) => join(directory, path));

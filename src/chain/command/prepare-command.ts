@@ -33,6 +33,11 @@ export interface PreparedCommand {
   importedAmong(paths: readonly string[], since: number): Imported;
 }
 
+/** The hash of all that its output depends on. */
+export function keyOf({ definition, inputs }: PreparedCommand): string {
+  return shortHash([definition, inputs.map(({ identity }) => identity)]);
+}
+
 /** By name, so that the order in which they were written changes nothing. */
 export function inputsOfCommand(plan: CommandPlan, sources: Sources): (Source & { name: string })[] {
   assertInputNames(Object.keys(plan.inputs));

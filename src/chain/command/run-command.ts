@@ -18,13 +18,16 @@ import type { Task } from "../../base/task.js";
 import type { Imported } from "../code/run-time-imports.js";
 import { withPythonPackage } from "../runners/python-path.js";
 import { INPUT_PREFIX, variableOf } from "./command-plan.js";
-import { copyInput } from "./copy-input.js";
+import { copyInput, type InputFiles } from "./copy-input.js";
 import { paramsJson } from "./params-json.js";
 import type { PreparedCommand } from "./prepare-command.js";
 import { readMetrics } from "./read-metrics.js";
 
 export interface CommandJob extends Task {
-  readonly prepared: PreparedCommand;
+  readonly prepared: Pick<PreparedCommand, "plan" | "root" | "params" | "importedAmong"> & {
+    readonly inputs: readonly { readonly name: string }[];
+    readonly sets: readonly InputFiles[];
+  };
   /** Where the output goes. What is there is removed. */
   readonly home: string;
   /** Where the inputs are copied to. It is the caller's to remove. */

@@ -6,8 +6,6 @@ import { parseJson } from "../../base/json.js";
 import { temporaryName } from "../../base/owner.js";
 import { listed } from "../../base/wording.js";
 import { storeAccess } from "../../data/store-access.js";
-import { readTree } from "../../files/read-tree.js";
-import { StatCache } from "../../files/stat-cache.js";
 import type { Column } from "../../registry/facts.js";
 import type { Session } from "../../session/session.js";
 import { ContentReader } from "../../store/content-reader.js";
@@ -18,10 +16,10 @@ import { Wholeness } from "../../store/local/wholeness.js";
 import { buildTree, type Tree } from "../../store/manifest.js";
 import { schemaOf } from "../../tables/snapshot-schema.js";
 import { editedAmong, type Imported } from "../code/run-time-imports.js";
-import { changesIn } from "../code/step-files.js";
-import { shortHash } from "../engine/step-identity.js";
-import type { PreparedCommand } from "./prepare-command.js";
+import { type Changes, changesIn } from "../code/step-files.js";
+import { keyOf, type PreparedCommand } from "./prepare-command.js";
 import { type CommandJob, holdsFile, runCommand } from "./run-command.js";
+import { storeOutput } from "./store-directory.js";
 
 /** What a command made. Its files are in the store. */
 export interface StoredOutput {
@@ -41,22 +39,30 @@ interface Finished extends Pick<StoredOutput, "metrics" | "schema" | "imported">
   readonly digest: string;
 }
 
+const recordIn = (home: string): string => join(home, "finished");
+
+/** What an earlier run here made of this very command, and could not save as a version. */
+export async function earlierOutput(
+  store: LocalStore,
+  prepared: PreparedCommand,
+  home: string,
+): Promise<StoredOutput | undefined> {
+  const earlier = parseJson(readIfPresent(recordIn(home))?.toString() ?? "") as Finished | undefined;
+  if (earlier?.key !== keyOf(prepared) || editedAmong(earlier.imported, prepared.root).length > 0) return undefined;
+  const tree = await wholeTree(store, earlier.digest);
+  return tree && { ...earlier, tree, reused: true, unsettled: false };
+}
+
 /**
  * Runs a command and stores its output. The caller keeps gc away, and removes `home` once there is a version. Until then
  * it has the checkpoints of a command that failed, or the word that saves the next run from repeating one that did not.
  */
 export async function storedOutput(
   session: Session,
-  job: Omit<CommandJob, "inputs">,
+  job: Omit<CommandJob, "inputs"> & { prepared: PreparedCommand },
 ): Promise<StoredOutput | { problem: string }> {
   const { prepared } = job;
   const access = await storeAccess(session);
-  const record = join(job.home, "finished");
-  const key = shortHash([prepared.definition, prepared.inputs.map(({ identity }) => identity)]);
-  const earlier = parseJson(readIfPresent(record)?.toString() ?? "") as Finished | undefined;
-  const isCurrent = earlier?.key === key && editedAmong(earlier.imported, prepared.root).length === 0;
-  const kept = isCurrent ? await wholeTree(access.store, earlier.digest) : undefined;
-  if (earlier && kept) return { ...earlier, tree: kept, reused: true, unsettled: false };
   const inputs = realLocation(join(access.store.path(SCRATCH), temporaryName()));
   try {
     const { output, ...result } = await runCommand({ ...job, inputs });
@@ -64,26 +70,12 @@ export async function storedOutput(
       problem: holdsFile(output) ? `${problem}. What it wrote is in ${output} until the next run` : problem,
     });
     if ("problem" in result) return failed(result.problem);
-    const unsettled = warnOfChanges(session, prepared, result.imported);
-    const tree = await withLocalWriter(access, async (sink) => {
-      const links = { followLinks: true, linkable: [output, inputs] };
-      const read = await readTree(output, {
-        ...session,
-        ...links,
-        cache: new StatCache(undefined, output),
-        now: session.host.now,
-        sink,
-        saving: true,
-        fileName: "",
-      });
-      for (const blob of read.rangeBlobs) await sink.add(blob);
-      await sink.commit([read]);
-      return read;
-    }).catch((error: unknown) => (hasCode(error, "unsafe_path", "source_changed") ? error : Promise.reject(error)));
+    const unsettled = warnOfChanges(session, prepared, { ...result, changes: changesIn(prepared.code) });
+    const tree = await withLocalWriter(access, (sink) => storeOutput(session, sink, output, inputs)).catch((error: unknown) => (hasCode(error, "unsafe_path", "source_changed") ? error : Promise.reject(error)));
     if (tree instanceof Error) return failed(tree.message.replace(/\.$/, ""));
     const made = { ...result, schema: await schemaOf(session, tree, output) };
     if (!unsettled)
-      await writeAtomically(record, JSON.stringify({ key, digest: tree.digest, ...made } satisfies Finished));
+      await writeAtomically(recordIn(job.home), JSON.stringify({ key: keyOf(prepared), digest: tree.digest, ...made } satisfies Finished));
     rmSync(output, { recursive: true, force: true });
     return { ...made, tree, reused: false, unsettled };
   } finally {
@@ -104,8 +96,12 @@ async function wholeTree(store: LocalStore, digest: string): Promise<Tree | unde
   }
 }
 
-function warnOfChanges(session: Session, { code, plan, root }: PreparedCommand, imported: Imported): boolean {
-  const { programs, others: files } = changesIn(code);
+/** Whether the hashes may not say what the command used. `changes` are those that were seen where it ran. */
+export function warnOfChanges(
+  session: Session,
+  { plan, root }: PreparedCommand,
+  { changes: { programs, others: files }, imported }: { changes: Changes; imported: Imported },
+): boolean {
   const others = [...files, ...editedAmong(imported, root)];
   if (programs.length + others.length === 0) return false;
   const remedy =

@@ -9,7 +9,8 @@ import { withReadLock } from "../../store/local/store-lock.js";
 import { buildTree } from "../../store/manifest.js";
 import { hashesOf } from "../code/step-files.js";
 import type { PreparedCommand } from "../command/prepare-command.js";
-import { type StoredOutput, storedOutput } from "../command/store-output.js";
+import { finishedJob, gatherCommand } from "../command/send-command.js";
+import { earlierOutput, type StoredOutput, storedOutput } from "../command/store-output.js";
 import type { RowFailure } from "../engine/run-step.js";
 import { shortHash } from "../engine/step-identity.js";
 import { type Provenance, provenanceOf, type RowCounts } from "./chain-record.js";
@@ -22,17 +23,24 @@ export async function saveCommand(
   job: Job<PreparedCommand>,
   current: Version | undefined,
 ): Promise<{ counts: RowCounts; failures: RowFailure[]; saved?: Saved["versions"][number] }> {
-  const { chain, options, home } = job;
+  const { chain, options, home, jobs } = job;
   const { command, deps } = chain.plan;
   const hashes = hashesOf(chain.code);
   const files = hashes.map(([name]) => name);
   const access = await storeAccess(session);
+  const { signal, onProgress } = session;
+  const running = { prepared: chain, home: join(home, "command"), signal, onProgress, retries: retriesOf(options) };
+  const earlier = (): Promise<StoredOutput | undefined> => earlierOutput(access.store, chain, running.home);
+  const isMade = current !== undefined || (await earlier()) !== undefined;
+  // A task may wait for days, and gc is not kept away meanwhile.
+  const done = isMade ? undefined : await finishedJob(session, { ...running, jobs, remote: options.remote });
+  const make = async (): Promise<StoredOutput | { problem: string }> => {
+    if (current) return outputOf(session, current, job);
+    if (done) return gatherCommand(session, chain, done);
+    return (await earlier()) ?? storedOutput(session, { ...running, env: environmentFor(session, chain.root, files) });
+  };
   return withReadLock(access, async () => {
-    const { signal, onProgress } = session;
-    const running = { prepared: chain, home: join(home, "command"), signal, onProgress, retries: retriesOf(options) };
-    const output = current
-      ? await outputOf(session, current, job)
-      : await storedOutput(session, { ...running, env: environmentFor(session, chain.root, files) });
+    const output = await make();
     if ("problem" in output) {
       const failures = [{ step: command, row: "", error: output.problem }];
       return { counts: { processed: 0, reused: 0, failed: 1 }, failures };

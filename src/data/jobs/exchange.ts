@@ -4,7 +4,7 @@ import pMap from "p-map";
 import { must } from "../../base/errors.js";
 import type { Session } from "../../session/session.js";
 import { schemeOf } from "../../store/backends/address.js";
-import { asBuffer, type Checkable, type DatedFile, removeFrom } from "../../store/backends/backend.js";
+import { asBuffer, type Backend, type Checkable, type DatedFile, removeFrom } from "../../store/backends/backend.js";
 import { openBackend } from "../../store/backends/open-backend.js";
 import { JOBS } from "../../store/local/store-lock.js";
 import { findDataRemote } from "../data-remote.js";
@@ -44,6 +44,18 @@ export class Exchange {
 
   within(name: string): Exchange {
     return new Exchange(this.backend, this.via, `${this.prefix}/${name}`);
+  }
+
+  /** For a store in this directory. */
+  asBackend(): Backend {
+    const { backend, prefix, location } = this;
+    return {
+      location,
+      read: (path, options) => backend.read(`${prefix}/${path}`, options),
+      write: (path, bytes, options) => backend.write(`${prefix}/${path}`, bytes, options),
+      create: (path, bytes, options) => backend.create(`${prefix}/${path}`, bytes, options),
+      list: () => this.list(),
+    };
   }
 
   async read(path: string): Promise<Buffer | undefined> {
