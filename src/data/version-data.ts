@@ -84,7 +84,10 @@ export async function unlessUnavailable<T>(read: () => Promise<T>): Promise<T | 
 }
 
 /** The entries that match any of the globs, or all of them. It reads only the ranges that can hold a match. */
-export async function selectEntries(data: Pick<StoredData, "root" | "entries">, globs: readonly string[] = []): Promise<Entry[]> {
+export async function selectEntries(
+  data: Pick<StoredData, "root" | "entries">,
+  globs: readonly string[] = [],
+): Promise<Entry[]> {
   const part = await partOf(globs);
   if (!part) return data.entries();
   const { matches, prefixes } = part;

@@ -17,7 +17,7 @@ import { schemaOf } from "../../tables/snapshot-schema.js";
 import { Sources } from "../../tables/sources.js";
 import { importedAmong } from "../code/run-time-imports.js";
 import { type CodeContext, type CodeFile, changesIn, hashesOf, namedCode } from "../code/step-files.js";
-import type { Scratch } from "../engine/step-work.js";
+import type { Scratch } from "../engine/step-rows.js";
 import { environmentFor } from "../runs/evaluate-chain.js";
 import { codeContext } from "../runs/prepare-chain.js";
 import { damagedJob } from "../shards/carried-files.js";
@@ -51,7 +51,11 @@ export async function runCommandTask(session: Session, job: Job, space: Scratch)
       importedAmong: (paths, since) => importedAmong(paths, since, { files: code, deps: plan.deps }, context),
     },
     ...{ home, inputs, retries, signal: session.signal },
-    env: environmentFor(session, root, work.hashes.map(([name]) => name)),
+    env: environmentFor(
+      session,
+      root,
+      work.hashes.map(([name]) => name),
+    ),
   });
   if ("problem" in result) {
     await setTimeout(SIGNAL_LAG_MS, undefined, { signal: session.signal });
@@ -61,7 +65,12 @@ export async function runCommandTask(session: Session, job: Job, space: Scratch)
   const changes = changesIn(code);
   if (!(await job.exists())) throw new GtoError("not_found", `The job ${job.id} has been removed.`);
   const tree = await writeToJob(job, session.signal, (sink) => storeOutput(session, sink, output, inputs));
-  const outcome: CommandOutcome = { ...result, digest: tree.digest, schema: await schemaOf(session, tree, output), changes };
+  const outcome: CommandOutcome = {
+    ...result,
+    digest: tree.digest,
+    schema: await schemaOf(session, tree, output),
+    changes,
+  };
   await job.report(0, { state: "done", answered: 1, outcome: outcome as unknown as Json });
   rmSync(home, { recursive: true, force: true });
   return { processed: 1, skipped: 0, failed: 0 };

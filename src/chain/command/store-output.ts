@@ -71,11 +71,16 @@ export async function storedOutput(
     });
     if ("problem" in result) return failed(result.problem);
     const unsettled = warnOfChanges(session, prepared, { ...result, changes: changesIn(prepared.code) });
-    const tree = await withLocalWriter(access, (sink) => storeOutput(session, sink, output, inputs)).catch((error: unknown) => (hasCode(error, "unsafe_path", "source_changed") ? error : Promise.reject(error)));
+    const tree = await withLocalWriter(access, (sink) => storeOutput(session, sink, output, inputs)).catch(
+      (error: unknown) => (hasCode(error, "unsafe_path", "source_changed") ? error : Promise.reject(error)),
+    );
     if (tree instanceof Error) return failed(tree.message.replace(/\.$/, ""));
     const made = { ...result, schema: await schemaOf(session, tree, output) };
     if (!unsettled)
-      await writeAtomically(recordIn(job.home), JSON.stringify({ key: keyOf(prepared), digest: tree.digest, ...made } satisfies Finished));
+      await writeAtomically(
+        recordIn(job.home),
+        JSON.stringify({ key: keyOf(prepared), digest: tree.digest, ...made } satisfies Finished),
+      );
     rmSync(output, { recursive: true, force: true });
     return { ...made, tree, reused: false, unsettled };
   } finally {

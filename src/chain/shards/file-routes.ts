@@ -47,7 +47,7 @@ export class FileRoutes {
     if (where?.kind === "bucket" || (where?.kind === "directory" && exchange.sharesDisk)) return { source: where };
     const stored = where?.kind === "version" && (await this.#stored(where));
     if (stored) return stored;
-    const copied = `The files that rows need are copied to ${exchange.location}.`;
+    const copied = `The files that they need are copied to ${exchange.location}.`;
     if (where?.kind === "directory") session.warn(`Tasks cannot reach ${where.base}. ${copied}`);
     if (where?.kind === "version") session.warn(`${where.label} is in no data remote that tasks can reach. ${copied}`);
     return { source: { kind: "carried" } };

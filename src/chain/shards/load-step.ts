@@ -29,6 +29,14 @@ export function otherCode(job: Job, why: string): GtoError {
   });
 }
 
+type Hashes = Iterable<readonly [name: string, hash: string]>;
+
+export function assertSameFiles(job: Job, found: Hashes, expected: Hashes): void {
+  const [here, there] = [new Map(found), new Map(expected)];
+  const files = distinct([...there.keys(), ...here.keys()]).filter((name) => here.get(name) !== there.get(name));
+  if (files.length > 0) throw otherCode(job, `${listed(files)} ${files.length > 1 ? "differ" : "differs"}`);
+}
+
 /** The job's step, from this clone. It throws `source_changed` unless that is the very code that the job was made with. */
 export async function loadStep(session: Session, job: Job, shipped: ShippedStep, space: Scratch): Promise<LoadedStep> {
   const { script, hashes } = shipped;
@@ -54,9 +62,7 @@ export async function loadStep(session: Session, job: Job, shipped: ShippedStep,
   for (const [step, identity] of found) if (isSame(identity)) return { step, identity, root };
   const [step, identity] = [...found].find(([each]) => labelOf(each) === job.description.label) ?? [];
   if (!step || !identity) throw otherCode(job, `${job.chain} has no step ${job.description.label}`);
-  const [here, there] = [new Map(identity.hashes), new Map(hashes)];
-  const files = distinct([...there.keys(), ...here.keys()]).filter((name) => here.get(name) !== there.get(name));
-  if (files.length > 0) throw otherCode(job, `${listed(files)} ${files.length > 1 ? "differ" : "differs"}`);
+  assertSameFiles(job, identity.hashes, hashes);
   const hasSameParams = sameJson({ ...params, ...step.params }, shipped.params);
   throw otherCode(job, `the ${hasSameParams ? "definition" : "parameters"} of ${labelOf(step)} changed`);
 }

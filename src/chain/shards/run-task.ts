@@ -8,6 +8,7 @@ import { redact } from "../../base/wording.js";
 import { JOB_FORMAT, type Job } from "../../data/jobs/job.js";
 import { jobNamed } from "../../data/jobs/jobs.js";
 import type { Session } from "../../session/session.js";
+import { runCommandTask } from "../command/run-command-task.js";
 import { runShard, type ShardCounts } from "./run-shard.js";
 
 export interface RunShardOptions extends Task {
@@ -40,7 +41,9 @@ export async function runTask(session: Session, { job: id, shard, via }: RunShar
     job.assertFormat();
     sweepAbandoned(temporary);
     mkdirSync(scratch, { recursive: true, mode: 0o700 });
-    return { job: id, shard, ...(await runShard(session, job, shard, space)) };
+    const isCommand = job.description.kind === "command";
+    const counts = await (isCommand ? runCommandTask(session, job, space) : runShard(session, job, shard, space));
+    return { job: id, shard, ...counts };
   } catch (thrown) {
     const error = toGtoError(thrown, session.signal);
     // The first failure is the one to tell of.

@@ -26,6 +26,7 @@ export interface PlacedFile extends ListedFile {
   readonly packs: readonly string[];
 }
 
+type StoreSource = Extract<FileSource, { kind: "store" }>;
 type Fetch = (files: readonly PlacedFile[], targets: readonly string[]) => Promise<Fetched[]>;
 
 export function holderOf(
@@ -80,11 +81,14 @@ function carried(job: JobFiles, shard: number): Fetch {
 }
 
 /** The clone's own store is read as a remote is, so that a task takes no lock in it. */
-async function stored(session: Session, source: Extract<FileSource, { kind: "store" }>): Promise<Fetch> {
-  const store =
-    "remote" in source
-      ? must(await findDataRemote(session, source.remote)).reader()
-      : new RemoteStore(openBackend({ url: source.directory }, session.host), { signal: session.signal });
+export async function storeOf(session: Session, source: StoreSource): Promise<RemoteStore> {
+  return "remote" in source
+    ? must(await findDataRemote(session, source.remote)).reader()
+    : new RemoteStore(openBackend({ url: source.directory }, session.host), { signal: session.signal });
+}
+
+async function stored(session: Session, source: StoreSource): Promise<Fetch> {
+  const store = await storeOf(session, source);
   return async (files, targets) => {
     const entries = files.map(({ path, size, sha256 }): Entry => ({ path, size, kind: "file", id: must(sha256) }));
     const readFrom = (packs: readonly string[]): Promise<void> =>

@@ -18,7 +18,11 @@ export function writeToJob(
   return new StoreWriter(storeIn(job, signal)).during(write);
 }
 
-export async function readFromJob(job: JobFiles, signal: AbortSignal | undefined, digest: string): Promise<ContentReader> {
+export async function readFromJob(
+  job: JobFiles,
+  signal: AbortSignal | undefined,
+  digest: string,
+): Promise<ContentReader> {
   const store = storeIn(job, signal);
   const manifest = await store.readManifest(digest);
   if (!manifest) throw new StoreDamage(store, "missing", `${store.location} lacks content ${digest}.`);

@@ -10,7 +10,7 @@ cp -RP "$GTO_INPUT_WHOLE" "$GTO_OUTPUT/whole"
 cp -RP "$GTO_INPUT_PART" "$GTO_OUTPUT/part"
 ln -s "$GTO_INPUT_LOOSE/c.txt" "$GTO_OUTPUT/linked"
 printf %s "$GTO_PARAMS" > "$GTO_OUTPUT/params.json"
-test ! -e faulty || exit 3
+test -z "$FAULTY" || exit 3
 echo '{"auc": 0.5}' > "$GTO_METRICS"
 `;
 const CHAIN = { inputs: { whole: "rows@latest", part: "rows@latest/sub/*", loose: "loose/" }, command: "sh train.sh" };
@@ -70,14 +70,16 @@ describe.runIf(POSIX)("a command as a task", () => {
     expect((await failure(runShards(repo, job))).message).toMatch(/c.txt has changed/);
     expect(calls(repo)).toBe(0);
 
-    repo.write({ "loose/c.txt": "c\n", faulty: "" });
-    const [, output] = /is in (.*) until/.exec((await failure(runShards(repo, job))).message);
+    repo.write({ "loose/c.txt": "c\n" });
+    const [, output] = /is in (.*) until/.exec((await failure(runShards(repo.with({ FAULTY: "1" }), job))).message);
     expect(repo.read(`${output}/params.json`)).toBe('{"share":1.0}');
     expect((await gather(repo)).state).toBe("waiting");
 
-    repo.remove("faulty");
     await runShards(repo, job);
-    corrupt(jobFiles(repo.store).find((path) => path.endsWith(".pack")), { at: 0.99 });
+    corrupt(
+      jobFiles(repo.store).find((path) => path.endsWith(".pack")),
+      { at: 0.99 },
+    );
     expect(await failure(gather(repo))).toMatchObject({ code: "damaged" });
     expect(await gather(repo)).toMatchObject({ state: "waiting", job: { missing: [0] } });
     await runShards(repo, job);
