@@ -89,7 +89,7 @@ export class ChainJobs {
   async openFor(step: string, code: string): Promise<Job[]> {
     const jobs = this.withResultsOf(step).filter((job) => this.#open.has(job) && job.description.code === code);
     const { placer } = this;
-    for (const job of placer?.cutsAnew ? jobs : []) {
+    for (const job of jobs.filter(({ home }) => placer?.cutsAnew || !home)) {
       const place = placer?.via === undefined ? job.exchange : await Exchange.open(this.session, placer.via);
       const isAsWanted = job.description.inputs === this.run.inputs && job.exchange.location === place.location;
       if (!isAsWanted && (await job.missing()).length > 0) await this.giveUp(job);
@@ -125,6 +125,11 @@ export class ChainJobs {
       if (isSaved) await this.#remove(job);
       else if (this.#open.has(job) && (await job.missing()).length === 0) await job.close();
     }
+  }
+
+  /** For a chain that is up to date: removes the jobs that a run left when it was stopped after saving the version. */
+  async endSaved(): Promise<void> {
+    for (const job of this.#jobs) if (job.home && job.description.inputs === this.run.inputs) await this.#remove(job);
   }
 
   /** No run waits for it any more. */

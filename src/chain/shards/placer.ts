@@ -5,7 +5,7 @@ import type { Step } from "../plan.js";
 export interface Placer {
   /** Where to look for jobs that other clones have made. */
   readonly via?: string;
-  /** Set where nothing is known to be running, so that an unfinished job of other inputs, or not at `via`, is not waited for. */
+  /** Set where nothing is known to be running, so that an unfinished job of other inputs, or not at `via`, is given up. */
   readonly cutsAnew?: boolean;
   /**
    * Asked for a step that has rows without a result, or an open job, and for a command. Undefined has the

@@ -7,7 +7,7 @@ import { REQUESTS_AT_ONCE } from "./exchange.js";
 import { DESCRIPTION, JobFiles } from "./job-files.js";
 
 export const JOB_FORMAT = 1;
-const CLOSED = "closed";
+export const CLOSED = "closed";
 
 /** Written once, after the shards. */
 export interface JobDescription {

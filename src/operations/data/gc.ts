@@ -11,6 +11,8 @@ import { requireDataRemote } from "../../data/data-remote.js";
 import type { Owners } from "../../data/holdings.js";
 import { byCause, byDigest, versionsNamed } from "../../data/holdings.js";
 import { foundOnRemotes, freedAmong } from "../../data/homes.js";
+import { Exchange } from "../../data/jobs/exchange.js";
+import { freeAbandonedJobs, jobRoots } from "../../data/jobs/free-jobs.js";
 import { copyHomes } from "../../data/kept-copies.js";
 import { storeAccess } from "../../data/store-access.js";
 import { unusualRoots } from "../../data/unusual-roots.js";
@@ -68,6 +70,7 @@ export async function gc(session: Session, options: GcOptions): Promise<Collecti
       );
     const owners = await byDigest(session, all);
     const live = await unusualRoots(session, artifacts, isHere);
+    for (const [digest, job] of await jobRoots(session)) if (isHere(digest)) live.set(digest, job);
     const unknown = new Map<string, readonly Version[]>();
     for (const [digest, versions] of owners) {
       const active = versions.find((version) => version.active);
@@ -89,7 +92,9 @@ export async function gc(session: Session, options: GcOptions): Promise<Collecti
     const freedNow = { reason: "freed", time: new Date(session.host.now()).toISOString() } as const;
     const noted = new Map(going.flatMap(([digest]) => (evicted.has(digest) ? [] : [[digest, freedNow] as const])));
     const leftovers = await oldLeftovers(session, store, cutoff);
-    const freed = plan.freedBytes + sum(leftovers, bytesUnder);
+    const ages = { now: session.host.now(), graceMs: grace * 1000, dryRun: dry_run };
+    const jobs = await freeAbandonedJobs(await Exchange.open(session, undefined), ages);
+    const freed = plan.freedBytes + sum(leftovers, bytesUnder) + jobs;
     if (!dry_run) {
       for (const path of leftovers) rmSync(path, { recursive: true, force: true });
       await applyGc(store, lock, { ...plan, noted }, session);

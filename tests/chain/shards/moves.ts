@@ -42,7 +42,11 @@ export async function runInShards(repo, options = {}, tasks = repo) {
   }
 }
 
-export const digestOf = async (repo, spec = "out@latest") => (await (await repo.open()).resolve({ spec })).digest;
+export async function digestOf(repo, spec = "out@latest") {
+  const { content } = await (await repo.open()).resolve({ spec });
+  expect(content).toMatch(/[0-9a-f]{64}$/);
+  return content;
+}
 
 /** What a run on one machine makes of the same files. */
 export async function localDigest(files, options = {}) {

@@ -22,7 +22,6 @@ test("steps with batches and files, and a later one that reads those, make what 
   const repo = newRepo(files);
   expect(await runInShards(repo)).toMatchObject({ state: "saved", rounds: 2, processed: 13, reused: 0 });
   expect(takeCalls(repo)).toHaveLength(13);
-  expect(await digestOf(repo)).toMatch(/^[0-9a-f]{64}$/);
   expect(await digestOf(repo)).toBe(await localDigest(files));
   expect(jobFiles(repo.store)).toEqual([]);
 });
