@@ -28,6 +28,8 @@ function memoryLimit(): number {
 export class Database {
   #serial = 0;
   #frugal = false;
+  /** A caller's own limit on its memory, in bytes, by which readers size their buffers. */
+  allowance = Infinity;
 
   /** @internal */
   constructor(

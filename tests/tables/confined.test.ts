@@ -85,9 +85,9 @@ test("the parser finds a query's tables, and lets only one SELECT through", asyn
 });
 
 test("a confined query reads the versions that it names, exactly, and only a window of its result", async () => {
-  const repo = newRepo({ "t.csv": "id\n1\n2\n", "secret.csv": "id\n9\n" });
+  const repo = newRepo({ "t.jsonl": '{"id":1}\n{"id":2}\n', "secret.csv": "id\n9\n" });
   const registry = await repo.open();
-  await registry.snapshot({ name: "t", path: "t.csv", stage: "prod" });
+  await registry.snapshot({ name: "t", path: "t.jsonl", stage: "prod" });
   await registry.query({ sql: "select id * 10 as id from t", output: "p.parquet" });
   await registry.snapshot({ name: "p", path: "p.parquet" });
   const window = { offset: 0, rows: 5, columns: 10, bytes: 100, cellBytes: 50 };

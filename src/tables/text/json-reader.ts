@@ -28,7 +28,9 @@ interface JsonColumn {
 
 function call(reader: string, files: readonly TextFile[], more = ""): string {
   const paths = literal(files.map(({ path }) => path));
-  return `${reader}(${paths}, ${compressionOf(must(files[0]))}, format = 'auto', maximum_object_size = ${MOST_OBJECT_BYTES}${more})`;
+  // Each thread sets aside twice this, however small the file.
+  const most = Math.min(MOST_OBJECT_BYTES, Math.floor(must(files[0]).allowance / 32));
+  return `${reader}(${paths}, ${compressionOf(must(files[0]))}, format = 'auto', maximum_object_size = ${most}${more})`;
 }
 
 /** Reads JSON and JSON Lines files as one table, whose types are worked out from all of their values. */

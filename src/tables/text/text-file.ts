@@ -16,11 +16,13 @@ export interface TextFile extends TableFile {
   /** Whether it starts with UTF-8's byte-order mark. */
   readonly marked: boolean;
   readonly blank: boolean;
+  /** That of the database which reads it. */
+  readonly allowance: number;
   readonly signal: AbortSignal | undefined;
 }
 
 export async function openText({ name, path }: TableFile, { options, database }: Reading): Promise<TextFile> {
-  const file = { name, path, gzip: /\.gz$/i.test(name), signal: database.task.signal };
+  const file = { name, path, gzip: /\.gz$/i.test(name), signal: database.task.signal, allowance: database.allowance };
   const parts = [];
   for await (const bytes of bytesOf(file)) if (parts.push(bytes) === 2) break;
   const head = Buffer.concat(parts);
