@@ -97,6 +97,7 @@ test("the usual mistakes name the cause and the next step, and change nothing", 
     $ gto show m --json --plain
     ! error[usage]: --json and --plain cannot be given together.
     ! hint: See 'gto show --help'.
+    ! {"error":{"code":"usage","message":"--json and --plain cannot be given together.","hint":"See 'gto show --help'."}}
     [2]
     $ gto show --vs many
     ! error[usage]: --versions-per-stage takes a number, not 'many'.
