@@ -1,3 +1,4 @@
+import { must } from "../base/errors.js";
 import type { StrayTag, TagEvent, TagSet } from "../registry/events.js";
 import { parseTagName, type TagName } from "../registry/tag-name.js";
 import { type GitObject, type GitReader, readAllObjects, type TagRef } from "./reader.js";
@@ -7,22 +8,61 @@ const SIGNATURE_END = /-----END (PGP SIGNATURE|PGP MESSAGE|SSH SIGNATURE|SIGNED 
 
 /** Turns the refs that are in GTO's format into events, or into strays when they cannot be events. */
 export async function readTags(git: GitReader, refs: readonly TagRef[]): Promise<TagSet> {
-  const named = refs.filter((ref) => ref.name.includes("@") || ref.name.includes("#"));
-  const events: TagEvent[] = [];
-  const strays: StrayTag[] = [];
-  const nested: TagEvent[] = [];
+  const sets: TagSet[] = [];
+  await readTagGroups(git, [refs], (set) => sets.push(set));
+  return must(sets[0]);
+}
+
+/**
+ * The same for each group in turn, with one call of Git. A group is handed over as soon as it is read, so that its
+ * events can be freed while they are young, and worked on while Git reads the next.
+ */
+export async function readTagGroups(
+  git: GitReader,
+  groups: readonly (readonly TagRef[])[],
+  take: (set: TagSet, position: number) => void,
+): Promise<void> {
+  const named = groups.map((refs) => refs.filter((ref) => ref.name.includes("@") || ref.name.includes("#")));
+  const oids: string[] = [];
+  for (const refs of named) for (const { oid } of refs) oids.push(oid);
+  const toPeel: [number, Read][] = [];
+  let read: Read = { events: [], strays: [], nested: [] };
+  let position = 0;
   let index = 0;
-  for await (const batch of git.readObjects(named.map((ref) => ref.oid))) {
+  const closeWholeGroups = (): void => {
+    for (; named[position]?.length === index; position++, index = 0) {
+      if (read.nested.length > 0) toPeel.push([position, read]);
+      else take({ events: read.events, strays: read.strays }, position);
+      read = { events: [], strays: [], nested: [] };
+    }
+  };
+  closeWholeGroups();
+  for await (const batch of git.readObjects(oids)) {
     for (const object of batch) {
-      const ref = named[index++] as TagRef;
-      const name = parseTagName(ref.name);
-      if (!name) continue;
-      const parsed = object?.type === "tag" ? parseTagObject(object.text(), ref, name) : undefined;
-      if (parsed?.target === "commit") events.push(parsed.event);
-      else if (parsed?.target === "tag") nested.push(parsed.event);
-      else strays.push({ ...name, tag: ref.name, oid: ref.oid, reason: strayReason(object, parsed !== undefined) });
+      add(read, named[position]?.[index++] as TagRef, object);
+      closeWholeGroups();
     }
   }
+  for (const [at, each] of toPeel) take(await peeled(git, each), at);
+}
+
+interface Read {
+  readonly events: TagEvent[];
+  readonly strays: StrayTag[];
+  /** Tags of tags. */
+  readonly nested: TagEvent[];
+}
+
+function add({ events, strays, nested }: Read, ref: TagRef, object: GitObject | undefined): void {
+  const name = parseTagName(ref.name);
+  if (!name) return;
+  const parsed = object?.type === "tag" ? parseTagObject(object.text(), ref, name) : undefined;
+  if (parsed?.target === "commit") events.push(parsed.event);
+  else if (parsed?.target === "tag") nested.push(parsed.event);
+  else strays.push({ ...name, tag: ref.name, oid: ref.oid, reason: strayReason(object, parsed !== undefined) });
+}
+
+async function peeled(git: GitReader, { events, strays, nested }: Read): Promise<TagSet> {
   const commits = await peel(git, nested);
   for (const [position, event] of nested.entries()) {
     const commit = commits[position];

@@ -1,8 +1,9 @@
 import { hash } from "node:crypto";
-import { distinct, groupBy } from "../base/collections.js";
+import { distinct, groupBy, once } from "../base/collections.js";
+import { must } from "../base/errors.js";
 import { ignoringDiskErrors, readIfPresent, writeAtomically } from "../base/files.js";
-import { readTags } from "../git/read-tags.js";
-import { type Artifact, resolveArtifacts } from "../registry/resolver.js";
+import { readTagGroups } from "../git/read-tags.js";
+import { Artifact } from "../registry/resolver.js";
 import { type StageView, stageTable } from "../registry/stage-table.js";
 import type { Session } from "./session.js";
 
@@ -32,8 +33,8 @@ export function standingOf(artifact: Artifact, view: StageView): Standing {
 }
 
 /**
- * The standing of every artifact that has an event. Tag objects never change, so one is remembered under the hash of
- * its artifact's refs, and only the artifacts whose refs have changed are read.
+ * The standing of every artifact that has an event, in no set order. Tag objects never change, so one is remembered
+ * under the hash of its artifact's refs, and only the artifacts whose refs have changed are read.
  */
 export async function currentStandings(session: Session, view: StageView): Promise<Standing[]> {
   const settings = JSON.stringify([view.registeredOnly, view.assignmentsPerVersion, view.versionsPerStage, view.sort]);
@@ -42,23 +43,22 @@ export async function currentStandings(session: Session, view: StageView): Promi
     ([name, own]) => ({
       name: name.replace("=", ":"),
       own,
-      key: hash("sha256", settings + own.map((ref) => `\n${ref.oid}${ref.name}`).join("")),
+      key: once(() => hash("sha256", settings + own.map((ref) => `\n${ref.oid}${ref.name}`).join(""))),
     }),
   );
   const path = session.ownPath("cache", CACHE_FILE);
   const remembered = await recall(path);
-  const changed = groups.filter(({ key }) => !remembered.has(key)).flatMap(({ own }) => own);
-  const artifacts = resolveArtifacts(await readTags(session.git, changed));
-
   const standings: Standing[] = [];
   const kept: [string, Standing][] = [];
-  for (const { name, key } of groups) {
-    const artifact = artifacts.get(name);
-    const standing = artifact?.events.length ? standingOf(artifact, view) : remembered.get(key);
+  // With nothing remembered, Git starts before any key is worked out.
+  const unread = groups.map(({ own, key }) => (remembered.size > 0 && remembered.has(key()) ? [] : own));
+  await readTagGroups(session.git, unread, ({ events, strays }, position) => {
+    const { name, key } = must(groups[position]);
+    const standing = events.length > 0 ? standingOf(new Artifact(name, events, strays), view) : remembered.get(key());
     if (standing) standings.push(standing);
     // A stray tag may be one whose object has yet to arrive.
-    if (standing && !artifact?.strays.length) kept.push([key, standing]);
-  }
+    if (standing && strays.length === 0) kept.push([key(), standing]);
+  });
   if (refs.length >= WORTH_CACHING && kept.some(([key]) => !remembered.has(key))) {
     const text = JSON.stringify(kept);
     await ignoringDiskErrors(() => writeAtomically(path, hash("sha256", text) + text, { sync: false }));
