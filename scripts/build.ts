@@ -1,24 +1,16 @@
 // Builds dist/: the library with its declarations, the CLI, the packages that both share, and the code that worker
 // threads load. Also builds the Action's single file, and gathers the licences of all that was bundled.
-import { spawn } from "node:child_process";
-import { once } from "node:events";
-import { appendFileSync, mkdirSync, rmSync, writeFileSync } from "node:fs";
+import { appendFileSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { resolve } from "node:path";
+import { gzipSync } from "node:zlib";
 import { build, type Metafile, type Plugin } from "esbuild";
 import { buildCli } from "./build/cli.js";
+import { buildLibrary } from "./build/library.js";
 import { bundledPackages, LICENSES_FILE, licensesOf } from "./build/licenses.js";
-import { BUNDLE, COMMON_JS, INSTALLED, ZSTD_BINARY } from "./build/options.js";
-import { buildShared, pointLibraryAtShared, sharedName } from "./build/shared.js";
+import { BUNDLE, COMMON_JS, INSTALLED } from "./build/options.js";
+import { buildShared, sharedName } from "./build/shared.js";
 
 const ACTION = "action/dist/main.cjs";
-
-async function buildLibrary(): Promise<void> {
-  const tsc = ["node_modules/typescript/bin/tsc", "-p", "tsconfig.lib.json"];
-  const [status] = await once(spawn(process.execPath, tsc, { stdio: "inherit" }), "exit");
-  if (status !== 0) throw new Error("The library does not compile.");
-  writeFileSync("dist/lib/store/codec/zstd-binary.js", ZSTD_BINARY);
-  pointLibraryAtShared();
-}
 
 /** It takes in the shared files as they were built, so it reaches the clouds with the same code as the CLI. */
 async function buildAction(shared: Promise<unknown>): Promise<Metafile> {
@@ -50,3 +42,5 @@ const [shared, action, cli, worker] = await Promise.all([
 writeFileSync(LICENSES_FILE, licensesOf(bundledPackages([...shared, action, cli, worker.metafile])));
 // `gto init --workflow` copies this file alone into a repository.
 appendFileSync(ACTION, `${licensesOf(bundledPackages([...shared, action])).replace(/^/gm, "// ")}\n`);
+// The package has it only to be copied.
+writeFileSync("dist/action.cjs.gz", gzipSync(readFileSync(ACTION), { level: 3 }));

@@ -20,7 +20,7 @@ const WAYS: Record<string, string> = {
   "no-optional": `${INSTALL} --omit=optional "${tarball}"`,
 };
 const NEEDED =
-  /^(README\.md|LICENSE|THIRD-PARTY-LICENSES\.txt|package\.json|bin\/gto\.cjs|action\/(action\.yml|dist\/main\.cjs)|schemas\/.*|python\/(pyproject\.toml|startup\/sitecustomize\.py|gto_ts\/(\w+\.py|py\.typed))|dist\/(cli\.parts|bundled\/[\w-]+\.cjs|file-worker\.js|lib\/.*\.(js|d\.ts)))$/;
+  /^(README\.md|LICENSE|THIRD-PARTY-LICENSES\.txt|package\.json|bin\/gto\.cjs|action\/action\.yml|schemas\/.*|python\/(pyproject\.toml|startup\/sitecustomize\.py|gto_ts\/(\w+\.py|py\.typed))|dist\/(action\.cjs\.gz|cli\.parts|bundled\/[\w-]+\.cjs|file-worker\.js|lib\/.*\.(js|d\.ts)))$/;
 /** On disk, without DuckDB. */
 const MOST_BYTES = 40e6;
 

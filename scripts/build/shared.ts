@@ -19,6 +19,8 @@ export function buildShared(): Promise<Metafile[]> {
         ...COMMON_JS,
         entryPoints: [`src/base/bundled/${name}.ts`],
         outfile: `dist/bundled/${name}.cjs`,
+        minifyIdentifiers: true,
+        keepNames: true,
         // Only from its ES modules can the S3 commands that are not used be left out.
         mainFields: name === "aws" ? ["module", "main"] : undefined,
       });

@@ -157,7 +157,7 @@ async function azure(home: string): Promise<SignIns> {
     },
   );
   const close = async (): Promise<void> => front.close().closeAllConnections();
-  const remote = `azure://bucket/data --endpoint ${url}/${client.accountName}`;
+  const remote = `az://bucket/data --endpoint ${url}/${client.accountName}`;
   return { remote, ways, servers: [azurite, identity, { url, close }] };
 }
 

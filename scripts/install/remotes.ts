@@ -17,8 +17,7 @@ async function checkCloud(name: string, project: string, inherited: Environment)
   mkdirSync(home);
   const { remote, ways, servers } = await (CLOUDS[name] ?? assert.fail(name))(home);
   const sh = shellIn(home, { ...inherited, HOME: home, XDG_CONFIG_HOME: join(home, ".config") });
-  const installed = join(project, "node_modules/gto-ts");
-  const gto = `node "${join(installed, "bin/gto.cjs")}"`;
+  const gto = `node "${join(project, "node_modules/gto-ts/bin/gto.cjs")}"`;
   try {
     const [first = {}] = Object.values(ways);
     await sh("git config --global user.name Tester && git config --global user.email tester@example.com");
@@ -36,7 +35,7 @@ async function checkCloud(name: string, project: string, inherited: Environment)
     const readers: [string, Environment][] = [
       ...Object.values(ways).map((env): [string, Environment] => [`${gto} get weather -o out`, env]),
       ["node ../library.mjs", first],
-      [`${action} "${join(installed, "action/dist/main.cjs")}"`, first],
+      [`${action} "${join(project, ".github/actions/gto/main.cjs")}"`, first],
     ];
     for (const [index, [command, env]] of readers.entries())
       await sh(`git clone origin ${index} && cd ${index} && ${command} && diff -r ../writer/data out`, env);
@@ -59,7 +58,7 @@ async function checkWithoutGit(project: string, env: Environment): Promise<void>
   }
 }
 
-/** `project` has the package, and is a repository with a version of `weather` in prod. */
+/** `project` has the package and a copy of the Action, and is a repository with a version of `weather` in prod. */
 export async function checkRemotes(project: string): Promise<void> {
   // None of the caller's credentials are passed on, and what is not for loopback ends at this proxy.
   const proxy = await listen((_, response) => response.writeHead(403).end());
@@ -72,7 +71,9 @@ export async function checkRemotes(project: string): Promise<void> {
     METADATA_SERVER_DETECTION: "none",
   };
   const checks = [...Object.keys(CLOUDS).map((name) => checkCloud(name, project, env)), checkWithoutGit(project, env)];
-  await Promise.allSettled(checks);
+  const failures = (await Promise.allSettled(checks)).flatMap((each) =>
+    each.status === "rejected" ? each.reason : [],
+  );
   await proxy.close();
-  await Promise.all(checks);
+  if (failures.length > 0) throw new AggregateError(failures, "A remote does not work from the installed package.");
 }

@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
+import { gunzipSync } from "node:zlib";
 import { GtoError } from "../base/errors.js";
 import { listIfPresent, readIfPresent, statIfPresent } from "../base/files.js";
 import { counted, listed } from "../base/wording.js";
@@ -25,10 +26,10 @@ function hostedAction(text: string): string {
 
 function bundledAction(): [string, Buffer][] {
   try {
-    const root = join(dirname(createRequire(import.meta.url).resolve("gto-ts/package.json")), "action");
-    const manifest = readFileSync(join(root, "action.yml"), "utf8").replace("main: dist/", "main: ");
+    const root = dirname(createRequire(import.meta.url).resolve("gto-ts/package.json"));
+    const manifest = readFileSync(join(root, "action", "action.yml"), "utf8").replace("main: dist/", "main: ");
     return [
-      [BUNDLE, readFileSync(join(root, "dist", "main.cjs"))],
+      [BUNDLE, gunzipSync(readFileSync(join(root, "dist", "action.cjs.gz")))],
       [`${ACTION_DIRECTORY}/action.yml`, Buffer.from(manifest)],
     ];
   } catch (cause) {
