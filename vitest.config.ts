@@ -15,7 +15,8 @@ function pathWithoutShim(): string {
 /** Vitest starts with the largest files. These are small and slow, and would be left running alone at the end. */
 class SlowFirst extends BaseSequencer {
   override async sort(files: TestSpecification[]): Promise<TestSpecification[]> {
-    const isSlow = ({ moduleId }: TestSpecification): number => Number(/manual|simulation|rebuild/.test(moduleId));
+    const slow = /manual|simulation|rebuild|on-slurm/;
+    const isSlow = ({ moduleId }: TestSpecification): number => Number(slow.test(moduleId));
     return (await super.sort(files)).sort((a, b) => isSlow(b) - isSlow(a));
   }
 }
