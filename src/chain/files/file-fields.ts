@@ -1,5 +1,6 @@
 // A row names a file by its hash, at any depth. Beside each such field, a step gets another with a path to the bytes.
 import type { DuckDBType } from "@duckdb/node-api";
+import { isRecord } from "../../base/json.js";
 import { parseExactly } from "../../tables/row-json.js";
 import { membersOf, objectOf, partsOf } from "../runners/json-text.js";
 
@@ -70,6 +71,40 @@ function rewritten(
   return items ? `[${items.join(",")}]` : text;
 }
 
+/** Adds the references of one field, and says where they are and what the step's field for them is called. */
+function refer(
+  references: FileReference[],
+  field: string,
+  valueAt: (name: string) => unknown,
+  isTop: boolean,
+): { name: string; at: number | (number | undefined)[] | undefined } {
+  /** `named("path")` is `label_path` for `label_sha256`. */
+  const named = (word: string): string => field.replace(HASH_WORD, word);
+  const [hash, path, name] = [
+    valueAt(named("sha256")) ?? valueAt(named("etag")),
+    valueAt(named("path")),
+    named("file"),
+  ];
+  const isMain = isTop && name === "file" && typeof hash === "string";
+  const add = (each: unknown, place: unknown): number | undefined =>
+    typeof each === "string"
+      ? references.push({ hash: each, path: typeof place === "string" ? place : undefined, isMain }) - 1
+      : undefined;
+  const at = Array.isArray(hash)
+    ? hash.map((each, index) => add(each, Array.isArray(path) && path[index]))
+    : add(hash, path);
+  return { name, at };
+}
+
+/** Those of `templateOf`, far sooner for a row whose hashes are all at its top. */
+export function referencesOf(row: string, fields: FileFields): readonly FileReference[] {
+  const values = fields.inner.length === 0 ? parseExactly(row) : undefined;
+  if (!isRecord(values)) return templateOf(row, fields).references;
+  const references: FileReference[] = [];
+  for (const field of fields.own) refer(references, field, (name) => values[name], true);
+  return references;
+}
+
 export function templateOf(row: string, top: FileFields): RowTemplate {
   const references: FileReference[] = [];
   /** For each gap, the position of its reference, or for a list of hashes, of each. */
@@ -77,21 +112,11 @@ export function templateOf(row: string, top: FileFields): RowTemplate {
   const text = rewritten(row, top, (members, fields) => {
     const before = gaps.length;
     for (const field of fields.own) {
-      /** `named("path")` is `label_path` for `label_sha256`. */
-      const named = (word: string): string => field.replace(HASH_WORD, word);
-      const [sha256, etag, path] = ["sha256", "etag", "path"].map((word): unknown => {
-        const value = members.find(({ key }) => key === named(word))?.value;
+      const valueAt = (name: string): unknown => {
+        const value = members.find(({ key }) => key === name)?.value;
         return value && parseExactly(value);
-      });
-      const [hash, name] = [sha256 ?? etag, named("file")];
-      const isMain = fields === top && name === "file" && typeof hash === "string";
-      const refer = (each: unknown, place: unknown): number | undefined =>
-        typeof each === "string"
-          ? references.push({ hash: each, path: typeof place === "string" ? place : undefined, isMain }) - 1
-          : undefined;
-      const at = Array.isArray(hash)
-        ? hash.map((each, index) => refer(each, Array.isArray(path) && path[index]))
-        : refer(hash, path);
+      };
+      const { name, at } = refer(references, field, valueAt, fields === top);
       if (at !== undefined) gaps.push({ name, at });
     }
     return `${objectOf(members).slice(0, -1)}${GAP.repeat(gaps.length - before)}}`;

@@ -104,6 +104,7 @@ export async function saveChain(
     const needsTags = [options.stage, options.version, options.bump].some((each) => each !== undefined) || options.push;
     if (options.limit === undefined) {
       if (reasons.length === 0 && !needsTags) {
+        await jobs.endSaved();
         await jobs.keepOnly([]);
         return idleRun(name, "unchanged", latest);
       }

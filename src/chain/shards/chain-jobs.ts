@@ -144,6 +144,7 @@ export class ChainJobs {
   async #remove(job: Job): Promise<void> {
     await this.#stop(job);
     await job.remove();
+    this.#open.delete(job);
   }
 
   async #stop(job: Job): Promise<void> {

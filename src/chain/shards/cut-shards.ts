@@ -10,15 +10,16 @@ import type { PendingRows } from "../engine/elsewhere.js";
 import { HELD, keyIn } from "../engine/journal.js";
 import { type Located, RowFiles } from "../engine/row-files.js";
 import { FETCHED_AHEAD, KEY_LENGTH } from "../engine/step-items.js";
-import { templateOf } from "../files/file-fields.js";
+import { referencesOf } from "../files/file-fields.js";
 import { Carrier } from "./carried-files.js";
 import type { FileRoutes } from "./file-routes.js";
 import { SegmentWriter } from "./segments.js";
 import { partPath, type ShardFile } from "./shard-format.js";
 
-const PART_LENGTH = 2 << 20;
+const PART_LENGTH = 1 << 20;
+const WRITES_AT_ONCE = 8;
 
-/** Cuts rows into `count` shards of neighbours, whose sizes differ by one row at most. It holds one part at a time. */
+/** Cuts rows into `count` shards of neighbours, whose sizes differ by one row at most. It holds a few parts at a time. */
 export async function cutShards(
   job: JobFiles,
   rows: PendingRows,
@@ -28,28 +29,23 @@ export async function cutShards(
   const finder = rows.shape.fields && (await RowFiles.of(rows.space, rows.files));
   const held = await heldAnswers(rows.held);
   const advance = startPhase(rows.space.task, "Cutting shards", rows.count, "rows");
-  const shards = [];
+  const [shards, writes] = [[] as JobDescription["shards"][number][], new PartWrites(job)];
   let hasLost = false;
   const reader = linesOf(rows.path);
   let [lines, position] = [[] as string[], 0];
   try {
     for (let index = 0; index < count; index++) {
       const size = Math.floor(rows.count / count) + (index < rows.count % count ? 1 : 0);
-      const shard = new ShardWriter(job, index, routes, finder);
+      const shard = new ShardWriter(writes, index, routes, finder);
       const doubtful: HeldAnswer[] = [];
       for (let taken = 0; taken < size; taken++) {
         while (position === lines.length) [lines, position] = [must((await reader.next()).value), 0];
         const line = must(lines[position++]);
-        const references = rows.shape.fields && templateOf(line.slice(KEY_LENGTH), rows.shape.fields).references;
+        const references = rows.shape.fields && referencesOf(line.slice(KEY_LENGTH), rows.shape.fields);
         const found = (references && (await finder?.locate(references))) ?? [];
         hasLost ||= found.some((each) => each && "problem" in each);
-        if (
-          shard.add(
-            line,
-            found.filter((each) => each !== undefined && "set" in each),
-          )
-        )
-          advance(await shard.flush());
+        const files = found.filter((each) => each !== undefined && "set" in each);
+        if (shard.add(line, files)) advance(await shard.flush());
         const answer = held.size > 0 && held.get(line.slice(0, KEY_LENGTH));
         if (answer) doubtful.push(answer);
       }
@@ -59,8 +55,33 @@ export async function cutShards(
     }
   } finally {
     await reader.return(undefined);
+    await writes.settled();
   }
+  await writes.finished();
   return { shards, hasLost };
+}
+
+/** Keeps a few writes going, since each waits for a disk or a bucket. */
+class PartWrites {
+  readonly #running: Promise<void>[] = [];
+
+  constructor(readonly job: JobFiles) {}
+
+  async start(path: string, bytes: Uint8Array): Promise<void> {
+    if (this.#running.length === WRITES_AT_ONCE) await this.#running.shift();
+    const write = this.job.write(path, bytes);
+    // Its failure is met when it is waited for.
+    write.catch(() => {});
+    this.#running.push(write);
+  }
+
+  settled(): Promise<unknown> {
+    return Promise.allSettled(this.#running);
+  }
+
+  finished(): Promise<unknown> {
+    return Promise.all(this.#running);
+  }
 }
 
 class ShardWriter {
@@ -72,7 +93,7 @@ class ShardWriter {
   #parts = 0;
 
   constructor(
-    private readonly job: JobFiles,
+    private readonly writes: PartWrites,
     private readonly index: number,
     private readonly routes: FileRoutes,
     private readonly finder: RowFiles | undefined,
@@ -105,7 +126,7 @@ class ShardWriter {
       }
     }
     const bytes = withHeader({ files, packs: [...packs.keys()] }, Buffer.from(`${lines.join("\n")}\n`));
-    await this.job.write(partPath(this.index, this.#parts++), bytes);
+    await this.writes.start(partPath(this.index, this.#parts++), bytes);
     [this.#lines, this.#files, this.#length] = [[], [], 0];
     return lines.length;
   }
@@ -117,7 +138,7 @@ class ShardWriter {
   }
 
   async #carry(files: readonly Located[]): Promise<number[]> {
-    this.#carrier ??= new Carrier(this.job, this.index);
+    this.#carrier ??= new Carrier(this.writes.job, this.index);
     const [carrier, finder, offsets] = [this.#carrier, must(this.finder), [] as number[]];
     for (const lot of batches(files, FETCHED_AHEAD, ({ file }) => file.size)) {
       const copies = await finder.fetch(lot);

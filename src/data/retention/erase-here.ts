@@ -13,6 +13,7 @@ import { LocalStore } from "../../store/local/local-store.js";
 import { otherUsers, withStoreLock } from "../../store/local/store-lock.js";
 import type { Roots } from "../../store/remote/gc/look.js";
 import { byDigest } from "../holdings.js";
+import { eraseOwnJobs } from "../jobs/free-jobs.js";
 import { copyHome, copyKey } from "../kept-copies.js";
 import { storeAccess } from "../store-access.js";
 import { unusualRoots } from "../unusual-roots.js";
@@ -68,6 +69,7 @@ export async function eraseHere(session: Session): Promise<number> {
     const affected = new Set([...purged, ...derivedFrom(artifacts, purged)].map(({ artifact }) => artifact));
     const elsewhere = await urlCachesWith(session, [...orders.keys()]);
     for (const home of taintedJournals(store, affected)) rmSync(home, { recursive: true, force: true });
+    await eraseOwnJobs(session, affected);
     eraseCaches(session.ownPath(), orders.keys());
     const own = otherUsers(access).length === 0 ? erasure : { ...erasure, isDisposable: undefined };
     return { erasure, purged, elsewhere, bytes: await eraseStore(store, lock, own, session) };

@@ -9,6 +9,7 @@ import { eraseFromRemote } from "../../store/remote/gc/collect.js";
 import type { Roots } from "../../store/remote/gc/look.js";
 import type { RemoteStore } from "../../store/remote/remote-store.js";
 import { openDataRemote } from "../data-remote.js";
+import { eraseRemoteJobs } from "../jobs/free-jobs.js";
 import { RemoteMemory } from "../remote-memory.js";
 
 export const KILLED_PUSH_HINT =
@@ -131,11 +132,13 @@ export async function eraseAt(
   place: Place,
   digests: readonly string[],
   roots: () => Promise<Roots>,
+  also: { jobs?: boolean } = {},
 ): Promise<ErasedPlace> {
   const { store, location, name } = place;
   if (!store) return planned(place);
   return attempt(session, location, async () => {
     if (store instanceof GtoError) throw store;
+    if (also.jobs) await eraseRemoteJobs(session, store.backend);
     if (digests.length === 0) return 0;
     // A disk that is not mounted looks like a remote without data, but the listing is checked against what was there.
     if (!(await store.exists())) await store.backend.list({ signal: session.signal });

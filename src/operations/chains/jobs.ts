@@ -57,7 +57,7 @@ function advance(
     });
   const placer: Placer = {
     via,
-    cutsAnew: true,
+    cutsAnew: shards > 0,
     abandon: placerFor(session).abandon,
     place: async () => ({
       via,

@@ -113,7 +113,7 @@ export async function purge(session: Session, options: PurgeOptions): Promise<Pu
   const digests = [...(await ordersOf(session, (await present()).artifacts)).orders.keys()];
   const roots = async (): Promise<Roots> => rootsAfterPurges(session, (await present()).artifacts);
   const erased: ErasedPlace[] = [];
-  for (const place of places) erased.push(await eraseAt(session, place, digests, roots));
+  for (const place of places) erased.push(await eraseAt(session, place, digests, roots, { jobs: true }));
   // Until now a reader in this clone could fetch the bytes again.
   if (here.state === "erased" && String(store.list("packs")) !== packs) {
     const again = await eraseLocally();

@@ -12,6 +12,8 @@ import {
 } from "../../changes/retention/remote-doubts.js";
 import { requireDataRemote } from "../../data/data-remote.js";
 import type { Owners } from "../../data/holdings.js";
+import { Exchange } from "../../data/jobs/exchange.js";
+import { freeAbandonedJobs } from "../../data/jobs/free-jobs.js";
 import { remoteUser } from "../../data/remote-user.js";
 import { requireGitRemote } from "../../git/git-remote.js";
 import { parseDuration } from "../../registry/times.js";
@@ -105,7 +107,8 @@ export async function gcRemote(session: Session, options: RemoteGcOptions): Prom
         `${store.location} was upgraded less than a day ago, and a push by the first release may still be running. Nothing goes until a day, or --grace if that is shorter, has passed.`,
       );
     const labels = dropped.flatMap((digest) => owners?.get(digest)?.map(({ label }) => label) ?? []);
-    result.freed += freed;
+    const ages = { now: session.host.now(), graceMs: grace, dryRun };
+    result.freed += freed + (await freeAbandonedJobs(new Exchange(store.backend, remote.name), ages));
     result.kept += kept;
     result.versions = distinct([...result.versions, ...labels]).sort((a, b) =>
       a.localeCompare(b, "en", { numeric: true }),
