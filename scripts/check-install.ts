@@ -8,7 +8,7 @@ import { delimiter, join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { withoutRepository } from "../src/git/run-git.js";
 import { checkRemotes } from "./install/remotes.js";
-import { type Shell, shellIn } from "./install/shell.js";
+import { type Shell, shellIn, together } from "./install/shell.js";
 
 const scratch = mkdtempSync(join(tmpdir(), "gto-install-"));
 const tarball = join(scratch, "gto-ts.tgz");
@@ -104,10 +104,12 @@ async function check(way: string): Promise<void> {
   await sh('gto get "weather#prod" -o out/ && git diff --no-index --exit-code data out');
   await sh("gto init --workflow && node --check .github/actions/gto/main.cjs");
 
-  await checkDuckDb(way, cwd, sh);
-  if (way !== "global") await checkLibrary(cwd, sh);
-  // Every way installs the same bundles.
-  if (way === "tarball") await checkRemotes(cwd);
+  await together([
+    checkDuckDb(way, cwd, sh),
+    way === "global" ? undefined : checkLibrary(cwd, sh),
+    // Every way installs the same bundles.
+    way === "tarball" ? checkRemotes(cwd) : undefined,
+  ]);
 }
 
 try {

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import type { Environment } from "../../src/base/host.js";
 import { listen, serveGit } from "../../tests/support/servers.js";
 import { CLOUDS } from "./clouds.js";
-import { shellIn } from "./shell.js";
+import { shellIn, together } from "./shell.js";
 
 const LIBRARY = `import { openRegistry } from "gto-ts";
 await (await openRegistry()).get({ spec: "weather", output: "out" });
@@ -71,9 +71,5 @@ export async function checkRemotes(project: string): Promise<void> {
     METADATA_SERVER_DETECTION: "none",
   };
   const checks = [...Object.keys(CLOUDS).map((name) => checkCloud(name, project, env)), checkWithoutGit(project, env)];
-  const failures = (await Promise.allSettled(checks)).flatMap((each) =>
-    each.status === "rejected" ? each.reason : [],
-  );
-  await proxy.close();
-  if (failures.length > 0) throw new AggregateError(failures, "A remote does not work from the installed package.");
+  await together(checks).finally(proxy.close);
 }

@@ -13,3 +13,10 @@ export function shellIn(cwd: string, env: Environment): Shell {
       ),
     );
 }
+
+/** Lets every check end, so that none is left running, and reports all that failed. */
+export async function together(checks: readonly (Promise<void> | undefined)[]): Promise<void> {
+  const outcomes = await Promise.allSettled(checks);
+  const failures = outcomes.flatMap((each) => (each.status === "rejected" ? each.reason : []));
+  if (failures.length > 0) throw new AggregateError(failures, "The installed package does not work.");
+}
