@@ -5,6 +5,7 @@ import { availableParallelism, cpus, tmpdir } from "node:os";
 import { benchAgedReads } from "./ageing-readers.js";
 import { benchAgeingWriters } from "./ageing-writers.js";
 import { benchChains } from "./chains.js";
+import { benchCluster } from "./cluster.js";
 import { benchCompression } from "./compression.js";
 import { benchEmbeddings } from "./embeddings.js";
 import { FAR_SUITES } from "./far.js";
@@ -28,6 +29,7 @@ const SUITES: Record<string, (quick: boolean) => Promise<void>> = {
   import: benchImport,
   library: benchLibrary,
   chains: benchChains,
+  cluster: benchCluster,
   embeddings: benchEmbeddings,
   report: benchReport,
 };

@@ -66,7 +66,7 @@ export async function stopAttempt(engine: ClusterEngine, job: Job, attempt: Atte
   } catch (error) {
     if (!hasCode(error, "remote_unavailable", "missing_dependency")) throw error;
     throw new GtoError(error.code, `Tasks of ${job.chain} may still be running. ${error.message}`, {
-      hint: `No more of them will start. Try 'gto run ${job.chain} --cancel' later, on a login node.`,
+      hint: `No more of them will start. Try 'gto run ${job.chain} --cancel' later, or scancel.`,
       cause: error,
     });
   }

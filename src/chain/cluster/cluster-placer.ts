@@ -1,6 +1,6 @@
 import { rmSync } from "node:fs";
 import { join } from "node:path";
-import { GtoError } from "../../base/errors.js";
+import { GtoError, hasCode } from "../../base/errors.js";
 import { listIfPresent, makeDirectory } from "../../base/files.js";
 import type { Job } from "../../data/jobs/job.js";
 import { jobFilesOf, openJobsOf } from "../../data/jobs/jobs.js";
@@ -61,8 +61,14 @@ export function placerFor(session: Session, options: ClusterOptions & { limit?: 
     async abandon(job) {
       const attempt = await attemptToCancel(job);
       if (!attempt) return;
-      await stopAttempt(await engineOf(session), job, attempt);
-      session.warn(`The job of ${job.chain} for ${job.description.label} is no longer wanted, so it is cancelled.`);
+      session.warn(`Cancelling the job of ${job.chain} for ${job.description.label}, which is no longer wanted.`);
+      try {
+        await stopAttempt(await engineOf(session), job, attempt);
+      } catch (error) {
+        // A cluster that is out of reach must not hold up work elsewhere.
+        if (!hasCode(error, "remote_unavailable", "missing_dependency")) throw error;
+        session.warn(error.message);
+      }
     },
   };
 }

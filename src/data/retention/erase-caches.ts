@@ -35,6 +35,9 @@ export function eraseCaches(own: string, digests: Iterable<string>): void {
   for (const name of ["tables", "pointers"]) remove(join(own, "cache", name));
   // A chain's bundled code is written outside the lock, and has no data.
   for (const path of pathsIn(join(own, "tmp"))) if (!path.endsWith(".mjs")) remove(path);
+  // A task may have printed rows. The files beside its log are how a running job is found.
+  for (const path of pathsIn(join(own, "logs")).flatMap(pathsIn).flatMap(pathsIn).flatMap(pathsIn))
+    if (path.endsWith(".log")) remove(path);
   const remotes = pathsIn(join(own, "cache", "remotes"));
   for (const digest of digests) {
     remove(copyHome(own, digest));
