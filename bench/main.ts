@@ -16,6 +16,7 @@ import { benchRegistry } from "./registry.js";
 import { benchRemote } from "./remote.js";
 import { benchReport } from "./report.js";
 import { printTable } from "./results.js";
+import { benchShards } from "./shards.js";
 import { benchStore } from "./store.js";
 
 const SUITES: Record<string, (quick: boolean) => Promise<void>> = {
@@ -30,6 +31,7 @@ const SUITES: Record<string, (quick: boolean) => Promise<void>> = {
   library: benchLibrary,
   chains: benchChains,
   cluster: benchCluster,
+  shards: benchShards,
   embeddings: benchEmbeddings,
   report: benchReport,
 };

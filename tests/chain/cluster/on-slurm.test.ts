@@ -130,6 +130,16 @@ describe.skipIf(!HAS_SLURM)("chains on Slurm", () => {
     expect([await submissions("stopped"), await queue()]).toEqual([3, ""]);
   });
 
+  test("a command is one task, with its own settings", async () => {
+    const repo = sandbox(slurm.env).repo();
+    const command = 'cat "$GTO_INPUT_TRAIN"/* > "$GTO_OUTPUT/model"; echo "$SLURM_CPUS_PER_TASK" > cpus.log';
+    repo.commit({ ...ROWS, ...declare({ model: { command, inputs: { train: "data" }, cluster: { cpus: 2 } } }) });
+    const registry = await repo.open();
+    expect(await registry.run({ on: "slurm", shards: 4 })).toMatchObject([{ state: "saved", files: 1 }]);
+    expect(repo.read("cpus.log")).toBe("2\n");
+    expect(await registry.run({ full: true })).toMatchObject([{ state: "unchanged", processed: 1 }]);
+  });
+
   test("a script saves on the cluster, with the settings of defineStep", async () => {
     const repo = sandbox(slurm.env).repo();
     repo.commit({
