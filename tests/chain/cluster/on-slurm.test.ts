@@ -59,7 +59,6 @@ describe.skipIf(!HAS_SLURM)("chains on Slurm", () => {
     expect(await registry.run()).toMatchObject([{ state: "saved", rows: 4 }]);
     expect(takeCalls(repo)).toEqual(["slow cluster"]);
     expect(await submissions("down")).toBe(1);
-    await slurm.call("scontrol", "update", `nodename=${node}`, "state=resume");
     await expectLocalContent();
   });
 
