@@ -13,6 +13,8 @@ export async function reportRuns(
   flags: { json?: boolean; limit?: number; cancel?: boolean },
   start: (onChain: (run: ChainRun) => void) => Promise<ChainRun[]>,
 ): Promise<ChainRun[]> {
+  // A listing of a million files lives long, and V8 would let the heap grow to several times that before it collects.
+  (await import("node:v8")).setFlagsFromString("--heap-growing-percent=20");
   const onChain = (run: ChainRun): void => {
     for (const { step, row, error } of run.failures.slice(0, MOST_FAILURES_SHOWN))
       terminal.note(

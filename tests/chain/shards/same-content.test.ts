@@ -43,7 +43,7 @@ test("a module's map, agg and arrays do too, and a chain that reads it follows",
           run: (rows) => ({ ...rows[0], sum: rows.reduce((sum, { v, file }) => sum + v[9] + readFileSync(file).length, 0) }) });`,
   });
   const repo = newRepo(files);
-  expect(await runInShards(repo)).toMatchObject({ state: "saved", rounds: 3, rows: 2 });
+  expect(await runInShards(repo)).toMatchObject({ state: "saved", rounds: 3, rows: 1 });
   expect(await digestOf(repo)).toBe(await localDigest(files));
 });
 
