@@ -54,8 +54,11 @@ describe.skipIf(!HAS_SLURM)("chains on Slurm", () => {
     await soon(queue).toBe("PENDING");
     takeCalls(repo);
     repo.remove("shut");
-    // A requeued task would wait for two minutes.
-    await slurm.call("scontrol", "update", `jobid=${id}`, "starttime=now");
+    // A requeued task would wait for two minutes, so it is hurried until it starts. Once it has, the update is refused.
+    await soon(async () => {
+      await slurm.call("scontrol", "update", `jobid=${id}`, "starttime=now").catch(() => {});
+      return queue("%T %r");
+    }).not.toContain("PENDING");
     expect(await registry.run()).toMatchObject([{ state: "saved", rows: 4 }]);
     expect(takeCalls(repo)).toEqual(["slow cluster"]);
     expect(await submissions("down")).toBe(1);
