@@ -52,13 +52,15 @@ describe.skipIf(!HAS_SLURM)("chains on Slurm", () => {
     await slurm.call("scontrol", "update", `nodename=${node}`, "state=down", "reason=test");
     first.child.kill("SIGKILL");
     await soon(queue).toBe("PENDING");
+    await soon(() => repo.read("calls.log")).toContain("slow");
     takeCalls(repo);
-    repo.remove("shut");
     // A requeued task would wait for two minutes, so it is hurried until it starts. Once it has, the update is refused.
     await soon(async () => {
       await slurm.call("scontrol", "update", `jobid=${id}`, "starttime=now").catch(() => {});
-      return queue("%T %r");
-    }).not.toContain("PENDING");
+      return repo.read("calls.log");
+    }).toContain("slow");
+    // Any sooner, and the task on the downed node might live long enough to finish.
+    repo.remove("shut");
     expect(await registry.run()).toMatchObject([{ state: "saved", rows: 4 }]);
     expect(takeCalls(repo)).toEqual(["slow cluster"]);
     expect(await submissions("down")).toBe(1);
