@@ -47,14 +47,20 @@ test("a version is called freed only when nobody can get it, and then has no lin
     ann.write({ "d.txt": `${number}` });
     await registry.snapshot({ name: "d", path: "d.txt", push: true });
   }
-  const states = async () => {
-    await registry.report({ output: "site" });
+  const states = async (remote) => {
+    await registry.report({ output: "site", remote });
     return column(ann, "Stages").map((cell) => cell.replace(/\d{4}-\d\d-\d\d/, "DAY"));
   };
   await registry.purge({ specs: ["d@v0.0.2"], confirm: () => true });
   await registry.expire({ name: "d", keepLast: 1, push: true });
   await registry.gc({ deregistered: true, grace: "0" });
   expect(await states()).toEqual(["", "purged DAY", "expired"]);
+  // Neither a remote that never had it, nor one whose disk is not mounted, makes it freed.
+  expect(await states(ann.path("../elsewhere"))).toEqual(["", "purged DAY", "expired"]);
+  expect(warnings.at(-1)).toMatch(/elsewhere has no store, so the report has no stored sizes/);
+  fs.renameSync(team.bucket, `${team.bucket}.away`);
+  expect(await states()).toEqual(["", "purged DAY", "expired"]);
+  fs.renameSync(`${team.bucket}.away`, team.bucket);
   await registry.gcRemote({ deregistered: true, grace: "0" });
   expect(await states()).toEqual(["", "purged DAY", "expired, freed DAY"]);
   expect(pageOf(ann).match(/(?<=data-copy="[^"]*d@)v[\d.]+/g)).toEqual(["v0.0.3", "v0.0.3"]);

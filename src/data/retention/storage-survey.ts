@@ -13,9 +13,13 @@ import { isRemotesFault } from "../homes.js";
 import { storeAccess } from "../store-access.js";
 import { freedWord } from "./freed.js";
 
+/** `empty` has no store, as when its disk is not mounted. */
+type Standing = "store" | "empty" | "silent";
+
 /** Asks the stores what tags do not say: how much versions take, and which were freed. */
 export class StorageSurvey {
-  readonly #answers = new Map<string, boolean>();
+  readonly #standings = new Map<string, Standing>();
+  readonly #warned = new Set<string>();
 
   /** Sizes are those of the chosen remote, or else of the local store. */
   constructor(
@@ -26,52 +30,63 @@ export class StorageSurvey {
   async of(artifact: Artifact): Promise<Storage> {
     const versions = artifact.sortedVersions().filter(({ digest, purge }) => digest !== undefined && !purge);
     if (versions.length === 0) return { added: new Map(), freed: new Map() };
+    if (this.chosen && (await this.#standingOf(this.chosen)) === "empty")
+      this.#warnOnce(`${this.chosen.reader().location} has no store, so the report has no stored sizes.`);
     const freed = await this.#freed(artifact, versions);
     const store = this.chosen?.reader() ?? (await storeAccess(this.session)).store;
     const kept = versions.filter((version) => !freed.has(version)).reverse();
     return { added: await addedBy(kept, store), freed };
   }
 
-  /** Only a deregistered version is ever freed, so a registry without one asks no remote. */
+  /**
+   * Only a deregistered version is ever freed, so a registry without one asks no remote. Otherwise all are asked,
+   * whichever was chosen, since `get` would ask them too.
+   */
   async #freed(artifact: Artifact, versions: readonly Version[]): Promise<Storage["freed"]> {
     const withdrawn = versions.filter(({ active }) => !active || !artifact.active);
     if (withdrawn.length === 0) return new Map();
-    const homes = await dataRemotesOf(this.session, artifact.name, this.chosen?.name).catch((error: unknown) =>
-      this.#doWithout(error, "", []),
-    );
-    const remotes: DataRemote[] = [];
-    for (const remote of homes) if (await this.#isReachable(remote)) remotes.push(remote);
+    const { chosen } = this;
+    const configured = await dataRemotesOf(this.session, artifact.name).catch((error: unknown) => {
+      this.#doWithout(error);
+      return [];
+    });
+    const homes = chosen ? [chosen, ...configured.filter((remote) => !remote.isSameAs(chosen))] : configured;
+    const at: Record<Standing, DataRemote[]> = { store: [], empty: [], silent: [] };
+    for (const remote of homes) at[await this.#standingOf(remote)].push(remote);
     const { store } = await storeAccess(this.session);
     const ask = async (version: Version): Promise<[Version, string][]> => {
       const digest = version.digest ?? "";
       // The local store's word says nothing while a remote that was not heard may have the data.
-      const isOutranked = store.hasManifest(digest) || remotes.length < homes.length;
-      const word = await freedWord(this.session, { digest, remotes }, isOutranked);
+      const isOutranked =
+        store.hasManifest(digest) || at.silent.length > 0 || at.empty.some((remote) => remote.knows(digest));
+      const word = await freedWord(this.session, { digest, remotes: at.store }, isOutranked);
       return word ? [[version, word.freed.time]] : [];
     };
     return new Map((await pMap(withdrawn, ask, { concurrency: 16 })).flat());
   }
 
-  async #isReachable(remote: DataRemote): Promise<boolean> {
-    const answers =
-      this.#answers.get(remote.name) ??
-      (await remote
-        .reader()
-        .exists()
-        .then(
-          () => true,
-          (error: unknown) => this.#doWithout(error, remote.name, false),
-        ));
-    this.#answers.set(remote.name, answers);
-    return answers;
+  async #standingOf(remote: DataRemote): Promise<Standing> {
+    let standing = this.#standings.get(remote.name);
+    try {
+      standing ??= (await remote.reader().exists()) ? "store" : "empty";
+    } catch (error) {
+      if (remote === this.chosen) throw error;
+      this.#doWithout(error);
+      standing = "silent";
+    }
+    this.#standings.set(remote.name, standing);
+    return standing;
   }
 
   /** A job that publishes the report may have no keys to the bucket. */
-  #doWithout<T>(error: unknown, name: string, fallback: T): T {
-    if (this.chosen || !isRemotesFault(error)) throw error;
-    if (!this.#answers.has(name)) this.session.warn(`${error.message}\nSo the report may not show freed versions.`);
-    this.#answers.set(name, false);
-    return fallback;
+  #doWithout(error: unknown): void {
+    if (!isRemotesFault(error)) throw error;
+    this.#warnOnce(`${error.message}\nSo the report may not show freed versions.`);
+  }
+
+  #warnOnce(message: string): void {
+    if (!this.#warned.has(message)) this.session.warn(message);
+    this.#warned.add(message);
   }
 }
 
