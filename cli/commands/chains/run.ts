@@ -7,7 +7,7 @@ export default defineCommand({
   summary: "Run the stale chains, upstream first",
   details:
     "Only rows without a result are processed. If rows fail, it lists them, saves no version and exits with 1; the next run " +
-    "tries only those. No other command ever runs a chain's code. With --on, Ctrl-C cancels the job, while SIGHUP and " +
+    "tries only those. Only this and 'gto job' run a chain's code. With --on, Ctrl-C cancels the job, while SIGHUP and " +
     "SIGTERM leave it running for a later run to pick up.",
   flags: {
     "allow-errors": { type: "boolean", describe: "Save a version without the rows that failed" },

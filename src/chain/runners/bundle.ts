@@ -68,6 +68,14 @@ async function build(entry: string, options: BuildOptions): Promise<{ code: stri
       inputs: Object.keys(result.metafile.inputs).map((input) => resolve(root, input.replace(/ with \{.*\}$/, ""))),
     };
   } catch (error) {
+    // Callers take a file that does not compile for one without imports, so esbuild's own failure must not pass for that.
+    if (!(error instanceof Error && "errors" in error)) {
+      throw new GtoError(
+        "missing_dependency",
+        `Finding what ${entry} imports needs esbuild, which cannot run here: ${messageOf(error).split("\n")[0]}`,
+        { hint: "Run 'npm rebuild esbuild', or install gto-ts without --omit=optional.", cause: error },
+      );
+    }
     throw new GtoError(
       "chain_failed",
       `${entry} cannot be compiled: ${messageOf(error).replace(/^Build failed.*\n/, "")}`,

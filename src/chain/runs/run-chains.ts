@@ -86,6 +86,7 @@ async function unsavedAmong(session: Session, upstream: readonly string[]): Prom
 
 /** A source or a file that is not there is for the run itself to fail on. */
 function asReason(error: unknown): string[] {
-  if (!hasCode(error, "not_found", "chain_failed", "remote_refused", "remote_unavailable")) throw error;
+  if (!hasCode(error, "not_found", "chain_failed", "missing_dependency", "remote_refused", "remote_unavailable"))
+    throw error;
   return [error.message];
 }

@@ -25,6 +25,19 @@ async function withCommand(chain = {}, repo = newRepo()) {
 }
 
 describe.runIf(POSIX)("a command over whole datasets", () => {
+  test("where esbuild cannot run, a script is not taken to have no imports", async () => {
+    const repo = newRepo({
+      ...declare({ model: { command: 'node t.cjs > "$GTO_OUTPUT/n"' } }),
+      "t.cjs": 'console.log(require("./n"));',
+      "n.js": "module.exports = 1;",
+    });
+    await (await repo.open()).run({});
+    const broken = repo.with({ ESBUILD_BINARY_PATH: process.execPath });
+    const [run, status] = await Promise.all([broken.gto("run"), broken.gto("status")]);
+    expect(run).toMatchObject({ status: 1, stderr: expect.stringMatching(/missing_dependency.*needs esbuild/) });
+    expect(status).toMatchObject({ status: 0, stdout: expect.stringMatching(/stale.*needs esbuild/) });
+  });
+
   test("its output is a version with parents, parameters, metrics and code, and only a change of those runs it again", async () => {
     const { repo, registry, run, files, redeclare, calls } = await withCommand();
     expect(await run()).toMatchObject({ state: "saved", processed: 1, rows: null, files: 3, metrics: { files: 2 } });
