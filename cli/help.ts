@@ -35,6 +35,7 @@ export async function generalHelp(): Promise<string> {
     "",
     "A SPEC is name, name@latest, name@v1.2.3, 'name@^1.2' or 'name#stage'.",
     "'gto COMMAND --help' says what a command does and takes, and 'gto --version' the version.",
+    "To move in from DVC or git-lfs, see 'gto import --help'.",
     "",
     "Example:",
     "  gto snapshot weather data/ --type dataset",
