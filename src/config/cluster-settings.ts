@@ -50,9 +50,10 @@ export function minutesOf(time: string): number | undefined {
   return total > 0 && total < 2 ** 31 ? Math.ceil(total) : undefined;
 }
 
-/** An option as one argument, also if it was written as `--qos high` or `-C gpu`. */
+/** An option as one argument, also if it was written as `--qos high`, `-C gpu` or `--constraint="a|b"`. */
 export function argumentOf(option: string): string {
-  return option.replace(/^(--[\w-]+)\s+/, "$1=").replace(/^(-[a-z])\s+/i, "$1");
+  const joined = option.replace(/^(--[\w-]+)\s+/, "$1=").replace(/^(-[a-z])\s+/i, "$1");
+  return joined.replace(/^(--[\w-]+=|-[a-z])(["'])((?:(?!\2).)*)\2$/i, "$1$3");
 }
 
 function optionProblem(option: string): string | undefined {

@@ -1,11 +1,14 @@
 // What is written down about a job's time on a cluster, in its notes.
 import { randomBytes } from "node:crypto";
 import { GtoError, hasCode } from "../../base/errors.js";
+import { statIfPresent } from "../../base/files.js";
 import type { Job } from "../../data/jobs/job.js";
 import type { ClusterEngine, TaskArray } from "./cluster-engine.js";
 
 /** An array is recorded before it is submitted, and stays until all its tasks are settled. */
 export interface SentArray extends TaskArray {
+  /** A hash of the settings that it was submitted with. */
+  readonly asked: string;
   /** The tasks whose end has been dealt with. */
   settled: number[];
   /** By task: when it was first seen to have succeeded, while the store did not show that yet. */
@@ -16,6 +19,8 @@ export interface Setback {
   readonly shard: number;
   readonly reason: string;
   readonly log: string;
+  /** As its array's. */
+  readonly asked: string;
 }
 
 /** From one `--on` until the job is done, given up or cancelled. Only the holder of the chain's lock writes it. */
@@ -24,6 +29,8 @@ export interface Attempt {
   /** The name of its settings, and `--shards`. A run that picks it up uses them for later steps too. */
   on: string;
   shards?: number;
+  /** Where its tasks run, and whose code they hold against the job's. */
+  workTree: string;
   arrays: SentArray[];
   /** By shard: how many tasks were lost, how many of the latest saved nothing, and the rows that it had then. */
   losses: Record<number, { all: number; inVain: number; answered: number }>;
@@ -51,6 +58,13 @@ export async function stopOf(job: Job, attempt: Attempt): Promise<Stop | undefin
 export async function attemptUnderWay(job: Job): Promise<Attempt | undefined> {
   const attempt = await job.note<Attempt>("attempt");
   return attempt && !(await stopOf(job, attempt)) ? attempt : undefined;
+}
+
+/** Whether a job belongs to another work tree of the clone, or to the original of a copy. One that is gone has none. */
+export async function isOfAnotherTree(job: Job, workTree: string): Promise<boolean> {
+  const its = (await job.note<Attempt>("attempt"))?.workTree;
+  const [there, here] = [its === undefined ? undefined : statIfPresent(its), statIfPresent(workTree)];
+  return there !== undefined && (there.dev !== here?.dev || there.ino !== here.ino);
 }
 
 /** Also one that was stopped while the engine could not be reached. */

@@ -2,11 +2,10 @@
 import { hasCode } from "../../base/errors.js";
 import { counted } from "../../base/wording.js";
 import type { Job } from "../../data/jobs/job.js";
-import { openJobsOf } from "../../data/jobs/jobs.js";
 import type { Session } from "../../session/session.js";
 import { type Attempt, attemptToCancel, attemptUnderWay, stopAttempt } from "./attempt.js";
 import type { ArrayState } from "./cluster-engine.js";
-import { engineOf } from "./cluster-placer.js";
+import { engineOf, jobsOfThisTree } from "./cluster-placer.js";
 import { rowsOf, tasksIn, tasksText } from "./job-report.js";
 import { isLive } from "./review.js";
 
@@ -30,7 +29,7 @@ export interface ClusterJobStatus {
 }
 
 async function jobsAmong(session: Session, names: readonly string[]): Promise<Job[]> {
-  return (await openJobsOf(session)).filter(({ chain }) => names.length === 0 || names.includes(chain));
+  return (await jobsOfThisTree(session)).filter(({ chain }) => names.length === 0 || names.includes(chain));
 }
 
 /** By chain, its latest job. Without names, those of all chains, declared or not. */

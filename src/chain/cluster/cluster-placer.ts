@@ -6,7 +6,7 @@ import type { Job } from "../../data/jobs/job.js";
 import { jobFilesOf, openJobsOf } from "../../data/jobs/jobs.js";
 import type { Session } from "../../session/session.js";
 import type { Placement, Placer } from "../shards/placer.js";
-import { type Attempt, attemptToCancel, attemptUnderWay, stopAttempt, uniqueWord } from "./attempt.js";
+import { type Attempt, attemptToCancel, attemptUnderWay, isOfAnotherTree, stopAttempt, uniqueWord } from "./attempt.js";
 import type { ClusterEngine } from "./cluster-engine.js";
 import { type ClusterOptions, settingsOf } from "./cluster-options.js";
 
@@ -14,20 +14,46 @@ const DEFAULT_SHARDS = 16;
 
 type Choice = Pick<Attempt, "on" | "shards">;
 
-export async function engineOf({ host }: Session): Promise<ClusterEngine> {
-  return new (await import("./slurm-engine.js")).SlurmEngine(host);
+export async function engineOf({ host, warn }: Session): Promise<ClusterEngine> {
+  return new (await import("./slurm-engine.js")).SlurmEngine(host, warn);
 }
 
-/** Sends work to a cluster if the options say so, or if an earlier run has left a job of the same chain there. */
-export function placerFor(session: Session, options: ClusterOptions & { limit?: number } = {}): Placer {
-  const choiceFor = async (chain: string): Promise<Choice | undefined> => {
-    if (options.on !== undefined) return { on: options.on, shards: options.shards };
-    // A trial of a few rows does not wait for a job.
-    for (const job of options.limit === undefined ? (await openJobsOf(session, chain)).reverse() : []) {
+const workTreeOf = ({ git, host }: Session): string => git.layout.workTree ?? host.cwd;
+
+/** The open jobs, but for those that another work tree has put on a cluster. */
+export async function jobsOfThisTree(session: Session, chain?: string): Promise<Job[]> {
+  const jobs = [];
+  for (const job of await openJobsOf(session, chain))
+    if (!(await isOfAnotherTree(job, workTreeOf(session)))) jobs.push(job);
+  return jobs;
+}
+
+/** What the latest job that these chains have on a cluster was submitted with. */
+export async function choiceLeftBy(session: Session, chains: readonly string[]): Promise<Choice | undefined> {
+  for (const chain of chains.toReversed())
+    for (const job of (await jobsOfThisTree(session, chain)).reverse()) {
       const attempt = await attemptUnderWay(job);
       if (attempt) return { on: attempt.on, shards: attempt.shards };
     }
-    if (!options.detach) return undefined;
+  return undefined;
+}
+
+/**
+ * Sends work to a cluster if the options say so, or if an earlier run has left a job of the same chain there. With
+ * `detach`, other chains go by `fallback`.
+ */
+export function placerFor(
+  session: Session,
+  options: ClusterOptions & { limit?: number } = {},
+  fallback?: Choice,
+): Placer {
+  const workTree = workTreeOf(session);
+  const choiceFor = async (chain: string): Promise<Choice | undefined> => {
+    if (options.on !== undefined) return { on: options.on, shards: options.shards };
+    // A trial of a few rows does not wait for a job.
+    const left = options.limit === undefined ? await choiceLeftBy(session, [chain]) : undefined;
+    if (left || !options.detach) return left;
+    if (fallback) return fallback;
     throw new GtoError("usage", `--detach needs a cluster, and ${chain} has no job on one.`, {
       hint: "Add --on slurm.",
     });
@@ -43,8 +69,8 @@ export function placerFor(session: Session, options: ClusterOptions & { limit?: 
         return new Supervisor({
           engine,
           job,
-          attempt: { ...(await attemptFor(engine, job)), ...choice },
-          work: { command: job.taskArgv(), cwd: session.git.layout.workTree ?? session.host.cwd, settings },
+          attempt: { ...(await attemptFor(engine, job)), ...choice, workTree },
+          work: { command: job.taskArgv(), cwd: workTree, settings },
           directory: await logsOf(session, job),
           atOnce,
           detach: options.detach,
@@ -57,6 +83,8 @@ export function placerFor(session: Session, options: ClusterOptions & { limit?: 
       };
       return { shards: () => choice.shards ?? atOnce ?? DEFAULT_SHARDS, atOnce, supervise };
     },
+
+    isAnothers: (job) => isOfAnotherTree(job, workTree),
 
     async abandon(job) {
       const attempt = await attemptToCancel(job);
@@ -73,7 +101,7 @@ export function placerFor(session: Session, options: ClusterOptions & { limit?: 
   };
 }
 
-async function attemptFor(engine: ClusterEngine, job: Job): Promise<Omit<Attempt, keyof Choice>> {
+async function attemptFor(engine: ClusterEngine, job: Job): Promise<Omit<Attempt, keyof Choice | "workTree">> {
   const underWay = await attemptUnderWay(job);
   if (underWay) return underWay;
   const former = await attemptToCancel(job);

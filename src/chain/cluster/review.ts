@@ -20,6 +20,8 @@ export interface Look {
   readonly now: number;
   /** Whether this run has only just picked the job up. Whoever runs a cancelled job again wants it to go on. */
   readonly isPickUp: boolean;
+  /** A hash of the settings that an array would now be submitted with. */
+  readonly asked: string;
 }
 
 export interface Review {
@@ -36,6 +38,10 @@ export const isLive = ({ phase }: TaskState): boolean =>
 /** Settles the tasks that have ended, in `attempt`, and says what became of their shards. */
 export function review(attempt: Attempt, look: Look): Review {
   const found: Review = { lost: [], givenUp: [] };
+  // What stopped a task may have been mended since: the settings are others, or the code is the job's again.
+  const mayBeMended = (shard: number, asked: string): boolean =>
+    asked !== look.asked || (look.isPickUp && look.shards[shard]?.state === "refused");
+  attempt.givenUp = attempt.givenUp.filter(({ asked }) => asked === look.asked);
   for (const [position, array] of attempt.arrays.entries()) {
     const { id, tasks } = must(look.arrays[position]);
     const settled = new Set(array.settled);
@@ -56,8 +62,8 @@ export function review(attempt: Attempt, look: Look): Review {
       }
       array.settled.push(index);
       if (!shard) continue;
-      const { isFinal, reason } = fateOf(attempt, shard, task);
-      const setback = { shard: shard.index, reason, log: task.log };
+      const { isFinal, reason } = fateOf(attempt, shard, task, mayBeMended(shard.index, array.asked));
+      const setback = { shard: shard.index, reason, log: task.log, asked: look.asked };
       (isFinal ? found.givenUp : found.lost).push(setback);
       if (isFinal) attempt.givenUp.push(setback, ...untried.map(({ index }) => ({ ...setback, shard: index })));
     }
@@ -65,9 +71,14 @@ export function review(attempt: Attempt, look: Look): Review {
   return found;
 }
 
-function fateOf(attempt: Attempt, shard: ShardState, task: TaskState): { isFinal: boolean; reason: string } {
+function fateOf(
+  attempt: Attempt,
+  shard: ShardState,
+  task: TaskState,
+  mayBeMended: boolean,
+): { isFinal: boolean; reason: string } {
   // A task that is ended from outside may see its worker die first, and report that as a failure.
-  if (shard.state === "refused" || task.phase === "failed")
+  if (!mayBeMended && (shard.state === "refused" || task.phase === "failed"))
     return { isFinal: true, reason: shard.problem ?? task.reason };
   const before = attempt.losses[shard.index] ?? { all: 0, inVain: 0, answered: 0 };
   const [all, inVain] = [before.all + 1, shard.answered > before.answered ? 0 : before.inVain + 1];

@@ -34,7 +34,10 @@ const receiptOf = (array: TaskArray): Receipt | undefined =>
 
 /** Arrays are found by their names. An id may be lost in a crash, and Slurm gives it out again. */
 export class SlurmEngine implements ClusterEngine {
-  constructor(private readonly host: Pick<Host, "env" | "now">) {}
+  constructor(
+    private readonly host: Pick<Host, "env" | "now">,
+    private readonly warn?: (message: string) => void,
+  ) {}
 
   async submit(array: TaskArray, work: TaskWork): Promise<string | undefined> {
     const [script, args] = [scriptOf(array, work), argumentsOf(array, work)];
@@ -52,6 +55,9 @@ export class SlurmEngine implements ClusterEngine {
     const [, id, clusters = scope.clusters] = (ids.length === 1 && answer.status === 0 && ids[0]) || [];
     if (!answer.status || NO_REPLY.test(answer.stderr) || (ids.length > 0 && !/error/i.test(answer.stderr))) {
       await record({ id, clusters });
+      // It may have granted less than was asked for.
+      for (const [, remark] of answer.stderr.matchAll(/^sbatch: warning: (.+)/gim))
+        this.warn?.(`sbatch says: ${remark}`);
       return id;
     }
     rmSync(array.directory, { recursive: true, force: true });

@@ -60,6 +60,9 @@ const FLAGS: Record<Key, (value: string) => string | undefined> = {
   time: (time) => `--time=${minutesOf(time)}`,
 };
 
+/** From these Slurm works out the number of processes for `srun`, unless it is given one. */
+const SPREADS = /^(-N|--nodes=|--n?tasks-per-)/;
+
 /** Of an option that is given twice, `sbatch` takes the last. */
 export function argumentsOf(array: TaskArray, { settings }: TaskWork): string[] {
   const asked = settings.flatMap((own, layer) => [
@@ -71,7 +74,8 @@ export function argumentsOf(array: TaskArray, { settings }: TaskWork): string[] 
   // A pattern cannot hold a backslash. The script then opens the log alone, which lacks only Slurm's own remarks.
   const output = array.directory.includes("\\") ? "/dev/null" : `${array.directory.replaceAll("%", "%%")}/%a.log`;
   return [
-    ...["--nodes=1", "--ntasks=1", "--export=ALL", "--requeue"],
+    ...["--nodes=1", "--export=ALL", "--requeue"],
+    ...(asked.some((option) => SPREADS.test(option)) ? [] : ["--ntasks=1"]),
     ...asked,
     ...["--parsable", `--job-name=${array.name}`, "--chdir=/", `--output=${output}`, "--open-mode=append"],
     `--array=0-${array.tasks.length - 1}${array.atOnce ? `%${array.atOnce}` : ""}`,

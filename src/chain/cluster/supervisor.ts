@@ -4,6 +4,7 @@ import { GtoError, hasCode, messageOf } from "../../base/errors.js";
 import { type Task, TERMINATED } from "../../base/task.js";
 import { counted } from "../../base/wording.js";
 import type { Job, ShardState } from "../../data/jobs/job.js";
+import { shortHash } from "../engine/step-identity.js";
 import { type Attempt, saveAttempt, stopAttempt, stopOf, uniqueWord } from "./attempt.js";
 import type { ArrayState, ClusterEngine, TaskWork } from "./cluster-engine.js";
 import { failureText, givenUpError, reasonsOf, rowsOf, tasksIn, tasksText } from "./job-report.js";
@@ -36,11 +37,13 @@ export class Supervisor {
   #arrays: ArrayState[] = [];
   #isPickUp: boolean;
   #saved = "";
+  readonly #asked: string;
   /** By topic, the last thing that was said. */
   readonly #said = new Map<string, string>();
 
   constructor(private readonly given: Supervision) {
     this.#isPickUp = given.attempt.arrays.length > 0;
+    this.#asked = shortHash(given.work.settings);
   }
 
   /** An abort cancels the job, unless its reason is `TERMINATED`. */
@@ -74,6 +77,7 @@ export class Supervisor {
       const reading = now();
       this.#shards = await job.states();
       const cost = now() - reading;
+      if (!(await job.exists())) await this.#endRemoved();
       if (await stopOf(job, attempt)) await this.#fail(this.#cancelled(`The job of ${job.chain} was cancelled.`));
       if (this.#shards.every(({ state }) => state === "done")) break;
       if (arrays) await this.#settle(arrays);
@@ -110,7 +114,7 @@ export class Supervisor {
     const { engine, job, attempt, now, tell, warn } = this.given;
     const ids = arrays.flatMap(({ id }) => id ?? []).join(", ");
     if (this.#isPickUp && ids) tell(`Picked up job ${ids} of ${job.chain}: ${tasksText(this.#shards, arrays)}`);
-    const look = { arrays, shards: this.#shards, now: now(), isPickUp: this.#isPickUp };
+    const look = { arrays, shards: this.#shards, now: now(), isPickUp: this.#isPickUp, asked: this.#asked };
     const { lost, givenUp, cancelled } = review(attempt, look);
     this.#isPickUp = false;
     if (cancelled) await this.#fail(this.#cancelled(`Job ${cancelled} of ${job.chain} was cancelled outside gto.`));
@@ -174,7 +178,7 @@ export class Supervisor {
     const word = uniqueWord();
     const name = `gto-${job.chain.replace(/[^\w.-]/g, "_").slice(0, 40)}-${word}`;
     const directory = join(this.given.directory, word);
-    const array = { name, directory, tasks, atOnce, settled: [], succeededAt: {} };
+    const array = { name, directory, tasks, atOnce, asked: this.#asked, settled: [], succeededAt: {} };
     attempt.arrays.push(array);
     await this.#save();
     // Ctrl-C may have no time to wait for a slow submission.
@@ -214,6 +218,16 @@ export class Supervisor {
   async #fail(error: GtoError): Promise<never> {
     await this.#stop().catch((failure) => this.given.warn(messageOf(failure)));
     throw error;
+  }
+
+  /** It writes no note, since the job's directory is gone. */
+  async #endRemoved(): Promise<never> {
+    const { engine, job, attempt, warn } = this.given;
+    await engine.cancel(attempt.arrays).catch((failure) => warn(messageOf(failure)));
+    throw new GtoError(
+      "chain_failed",
+      `The job of ${job.chain} was removed, as by a purge, so its tasks are cancelled.`,
+    );
   }
 
   #cancelled(message: string): GtoError {

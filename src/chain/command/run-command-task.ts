@@ -23,6 +23,7 @@ import { codeContext } from "../runs/prepare-chain.js";
 import { damagedJob } from "../shards/carried-files.js";
 import { assertSameFiles, otherCode } from "../shards/load-step.js";
 import type { ShardCounts } from "../shards/run-shard.js";
+import { Saver } from "../shards/saver.js";
 import { holderOf, type PlacedFile, storeOf } from "../shards/shard-files.js";
 import { type CommandOutcome, type CommandWork, listingOf, type ShippedInput } from "./command-work.js";
 import type { InputFiles } from "./copy-input.js";
@@ -45,25 +46,31 @@ export async function runCommandTask(session: Session, job: Job, space: Scratch)
   // On a shared disk, the checkpoints of a command that fails outlast its task.
   const home = job.directory ? join(job.directory, "output", ownedName()) : space.newFile("");
   const inputs = realLocation(space.newFile(""));
+  // A command may run for days, which must not go on once a purge has removed its job.
+  const watch = new Saver(async () => {
+    if (!(await job.exists().catch(() => true))) throw new GtoError("not_found", `The job ${job.id} has been removed.`);
+  });
+  const signal = AbortSignal.any([watch.signal, ...(session.signal ? [session.signal] : [])]);
+  watch.start();
   const { output, ...result } = await runCommand({
     prepared: {
       ...{ plan, root, params, inputs: work.inputs, sets },
       importedAmong: (paths, since) => importedAmong(paths, since, { files: code, deps: plan.deps }, context),
     },
-    ...{ home, inputs, retries, signal: session.signal },
+    ...{ home, inputs, retries, signal },
     env: environmentFor(
       session,
       root,
       work.hashes.map(([name]) => name),
     ),
-  });
+  }).finally(() => watch.stop());
+  watch.signal.throwIfAborted();
   if ("problem" in result) {
     await setTimeout(SIGNAL_LAG_MS, undefined, { signal: session.signal });
     const left = job.directory && holdsFile(output) ? ` What it wrote is in ${output} until the job is removed.` : "";
     throw new GtoError("chain_failed", `${plan.command} failed: ${result.problem}.${left}`);
   }
   const changes = changesIn(code);
-  if (!(await job.exists())) throw new GtoError("not_found", `The job ${job.id} has been removed.`);
   const tree = await writeToJob(job, session.signal, (sink) => storeOutput(session, sink, output, inputs));
   const outcome: CommandOutcome = {
     ...result,

@@ -21,6 +21,8 @@ export interface SaveChainOptions extends ChainOptions, Omit<ChangeOptions, "dry
   type?: string;
   /** Give each step only its first rows, keep their results, and save no version. */
   limit?: number;
+  /** Submit to a cluster, and do not wait. */
+  detach?: boolean;
   /** @internal */
   placer?: Placer;
 }

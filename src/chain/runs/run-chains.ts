@@ -3,7 +3,7 @@ import type { ChangeOptions } from "../../changes/change.js";
 import type { Session } from "../../session/session.js";
 import { cancelJobs } from "../cluster/cluster-jobs.js";
 import { assertClusterOptions, type ClusterOptions } from "../cluster/cluster-options.js";
-import { placerFor } from "../cluster/cluster-placer.js";
+import { choiceLeftBy, placerFor } from "../cluster/cluster-placer.js";
 import type { Placer } from "../shards/placer.js";
 import { DeclaredChains } from "./declared-chains.js";
 import type { ChainOptions } from "./evaluate-chain.js";
@@ -30,11 +30,14 @@ export async function runChains(session: Session, options: RunOptions): Promise<
   assertTrial(options);
   await assertClusterOptions(session, options);
   if (options.cancel) return cancelChains(session, options);
-  const placer = options.placer ?? placerFor(session, options);
   const isTrial = options.limit !== undefined && !dryRun;
   const chains = await DeclaredChains.open(session, { mayRun: !dryRun, remote: options.remote });
   const runs = new Map<string, ChainRun>();
-  for (const { name, upstream } of await chains.inOrder(names)) {
+  const order = await chains.inOrder(names);
+  const all = order.map(({ name }) => name);
+  const placer =
+    options.placer ?? placerFor(session, options, options.detach ? await choiceLeftBy(session, all) : undefined);
+  for (const { name, upstream } of order) {
     if (isTrial && names.length > 0 && !names.includes(name)) continue;
     const full = options.full && (names.length === 0 || names.includes(name));
     const { latest } = await session.artifact(name);

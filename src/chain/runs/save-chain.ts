@@ -1,5 +1,6 @@
 import { join } from "node:path";
 import { distinct } from "../../base/collections.js";
+import { GtoError } from "../../base/errors.js";
 import { withLock } from "../../base/lock.js";
 import { assertPromotion } from "../../changes/promote.js";
 import { factsFrom } from "../../changes/save-versions.js";
@@ -82,7 +83,13 @@ export async function saveChain(
   assertTrial(options);
   if (options.stage !== undefined) await assertPromotion(session, { ...options, stage: options.stage });
   const locks = session.ownPath("runs", encodeURIComponent(name));
-  const onWait = (): void => session.warn(`Waiting for another run of ${name}.`);
+  const onWait = (): void => {
+    if (!options.detach) session.warn(`Waiting for another run of ${name}.`);
+    else
+      throw new GtoError("locked", `Another run of ${name} is under way, and --detach does not wait for it.`, {
+        hint: "See 'gto status'. A run that was killed on another machine counts for two more minutes.",
+      });
+  };
   return withLock(locks, { mode: "exclusive", signal: session.signal, onWait }, async () => {
     const [chain, artifact] = [await prepare(), await session.artifact(name)];
     const latest = artifact.active ? artifact.latest : undefined;

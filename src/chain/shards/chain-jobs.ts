@@ -39,7 +39,7 @@ export class ChainJobs {
       const job = await Job.of(files);
       // A run was killed while it cut this one, or another clone has removed it.
       if (!job && files.home) await files.remove();
-      if (!job) continue;
+      if (!job || (await run.placer?.isAnothers(job))) continue;
       job.assertFormat();
       jobs.#jobs.push(job);
       if (await job.isOpen()) jobs.#open.add(job);
@@ -75,7 +75,16 @@ export class ChainJobs {
 
   /** Gives up the open jobs whose code is none of these. Their tasks would refuse, or make what nobody wants. */
   async keepOnly(codes: readonly string[]): Promise<void> {
-    for (const job of this.#open) if (!codes.includes(job.description.code)) await this.giveUp(job);
+    for (const job of this.#open) {
+      const { code, kind, label } = job.description;
+      if (codes.includes(code)) continue;
+      if (kind === "command" && job.home && (await job.missing()).length === 0)
+        this.session.warn(
+          `The job of ${this.chain} has finished ${label}, but its code, parameters or inputs have changed since. ` +
+            "To save that output, undo the change and run the chain before it saves another version.",
+        );
+      await this.giveUp(job);
+    }
   }
 
   /** Every job that has results of a step, open or not. */

@@ -34,7 +34,10 @@ type Hashes = Iterable<readonly [name: string, hash: string]>;
 export function assertSameFiles(job: Job, found: Hashes, expected: Hashes): void {
   const [here, there] = [new Map(found), new Map(expected)];
   const files = distinct([...there.keys(), ...here.keys()]).filter((name) => here.get(name) !== there.get(name));
-  if (files.length > 0) throw otherCode(job, `${listed(files)} ${files.length > 1 ? "differ" : "differs"}`);
+  if (files.length === 0) return;
+  const isEdit = files.some((name) => here.has(name) && there.has(name));
+  const cause = isEdit ? "" : ". Only one side counts that as code, as when a task is given another PYTHONPATH";
+  throw otherCode(job, `${listed(files)} ${files.length > 1 ? "differ" : "differs"}${cause}`);
 }
 
 /** The job's step, from this clone. It throws `source_changed` unless that is the very code that the job was made with. */

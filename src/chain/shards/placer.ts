@@ -12,6 +12,8 @@ export interface Placer {
    * work done here, with the results that jobs have so far.
    */
   place(chain: string, work: Pick<Step, "cluster">, open: Job | undefined): Promise<Placement | undefined>;
+  /** Whether a job that is in this clone's store is another work tree's, so that this run neither uses nor stops it. */
+  isAnothers(job: Job): Promise<boolean>;
   /** Called before an unfinished job is closed or removed, to stop its tasks. */
   abandon(job: Job): Promise<void>;
 }

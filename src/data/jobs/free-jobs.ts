@@ -47,10 +47,15 @@ export async function freeAbandonedJobs(
   return freed;
 }
 
-async function eraseIfTainted(files: JobFiles, artifacts: ReadonlySet<string>): Promise<void> {
-  const description = (await Job.of(files))?.description;
+async function eraseIfTainted(session: Session, files: JobFiles, artifacts: ReadonlySet<string>): Promise<void> {
+  const job = await Job.of(files);
+  const description = job?.description;
   const sources = description?.format === JOB_FORMAT ? [files.chain, ...description.sources] : ["?"];
-  if (sources.some((source) => source === "?" || artifacts.has(source))) await files.remove();
+  if (!sources.some((source) => source === "?" || artifacts.has(source))) return;
+  const wasOpen = await job?.isOpen();
+  await files.remove();
+  if (wasOpen)
+    session.warn(`The job ${files.id} of ${files.chain} may hold purged rows, so it is erased and its tasks stop.`);
 }
 
 /** Removes a remote's jobs that may have rows of purged versions, live or not. Their tasks stop at their next save. */
@@ -58,7 +63,7 @@ export async function eraseRemoteJobs(session: Session, backend: Backend): Promi
   const [exchange, all] = [new Exchange(backend, backend.location), await session.repository.artifacts.all()];
   const purged = [...all.values()].flatMap(({ versions }) => [...versions.values()].filter(({ purge }) => purge));
   const artifacts = new Set([...purged, ...derivedFrom(all, purged)].map(({ artifact }) => artifact));
-  for (const files of await jobFilesIn(exchange)) await eraseIfTainted(files, artifacts);
+  for (const files of await jobFilesIn(exchange)) await eraseIfTainted(session, files, artifacts);
   await freeOrphans(exchange);
 }
 
@@ -66,7 +71,7 @@ export async function eraseRemoteJobs(session: Session, backend: Backend): Promi
 export async function eraseOwnJobs(session: Session, artifacts: ReadonlySet<string>): Promise<void> {
   for (const files of await jobFilesOf(session)) {
     try {
-      await eraseIfTainted(files, artifacts);
+      await eraseIfTainted(session, files, artifacts);
     } catch (error) {
       if (files.exchange.via === undefined || !hasCode(error, "remote_unavailable", "remote_refused")) throw error;
       session.warn(

@@ -56,9 +56,9 @@ function advance(
       hint: "Clone the repository, and run it there.",
     });
   const placer: Placer = {
+    ...placerFor(session),
     via,
     cutsAnew: shards > 0,
-    abandon: placerFor(session).abandon,
     place: async () => ({
       via,
       atOnce,

@@ -1,6 +1,7 @@
 import { execFileSync } from "node:child_process";
 import { chmodSync, symlinkSync } from "node:fs";
 import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
+import { withLock } from "../../../src/base/lock.js";
 import { declare, takeCalls } from "../../support/chains.js";
 import { failure, ROOT, sandbox } from "../../support/sandbox.js";
 import { HAS_SLURM, startSlurm } from "../../support/slurm.js";
@@ -132,6 +133,36 @@ describe.skipIf(!HAS_SLURM)("chains on Slurm", () => {
     repo.write({ "worker.mjs": `${WORKER} // edited` });
     expect((await failure(registry.run({ on: "long" }))).message).toMatch(/can never start \(Partition/);
     expect([await submissions("stopped"), await queue()]).toEqual([3, ""]);
+  });
+
+  test("a job is left alone by the clone's other work trees", async () => {
+    const { repo, registry, job } = await project("trees", [step("length")], {
+      "gto.yaml": "clusters: {later: {options: [--begin=now+3600, --nodes=2, --ntasks=1], tasks: 1}}",
+    });
+    await registry.run({ on: "later", detach: true });
+    expect(repo.warnings.join()).toMatch(/sbatch says: can't run 1 processes on 2 nodes/);
+    const before = await job();
+    repo.git("worktree", "add", "../other");
+    const other = repo.at("../other");
+    other.write({ "worker.mjs": `${WORKER} // edited` });
+    const there = await other.open();
+    expect(await there.run({ cancel: true })).toEqual([]);
+    expect(await there.run()).toMatchObject([{ state: "saved", processed: 4 }]);
+    expect([(await job()).ids, await queue()]).toEqual([before.ids, "PENDING"]);
+  });
+
+  test("--detach waits for no other run, and takes the next chain to the cluster too", async () => {
+    const chain = (inputs) => ({ command: 'echo a > "$GTO_OUTPUT/a"', inputs });
+    const repo = sandbox(slurm.env).repo();
+    repo.commit({ ...ROWS, ...declare({ one: chain({ a: "data" }), two: chain({ a: "one@latest" }) }) });
+    const registry = await repo.open();
+    await registry.run({ on: "slurm", detach: true });
+    const refusal = await withLock(repo.path(".git/gto/runs/one"), { mode: "exclusive" }, () =>
+      failure(registry.run({ detach: true })),
+    );
+    expect(refusal.code).toBe("locked");
+    await soon(queue).toBe("");
+    expect(await registry.run({ detach: true })).toMatchObject([{ state: "saved" }, { state: "waiting" }]);
   });
 
   test("a command is one task, with its own settings", async () => {

@@ -15,6 +15,10 @@ test.each([
   ["memory: 500mb, time: 00:00:30", ["--mem=500M", "--time=1"]],
   ["gpus: 'a100:2', time: 2-6", ["--gpus-per-node=a100:2", "--time=3240"]],
   ["options: [--qos high, -C a100, '--comment=a -b']", ["--qos=high", "-Ca100", "--comment=a -b"]],
+  [
+    `options: ['--constraint="a|b"', "-C 'a&b'", '--comment="a" "b"']`,
+    ["--constraint=a|b", "-Ca&b", '--comment="a" "b"'],
+  ],
   ["options: --wait-all-nodes=1, gpus: 0, time: ", ["--wait-all-nodes=1"]],
 ])("%s", (keys, expected) => expect(asked(read(keys))).toEqual(expected));
 
@@ -42,6 +46,11 @@ test("a step's settings override the named ones, options included", () => {
   expect(argumentsOf(ARRAY, { settings: [] })).toEqual(
     expect.arrayContaining(["--output=/logs/100%%a/%a.log", "--array=0-2%2"]),
   );
+});
+
+test.each(["--nodes=2", "-N 2", "--ntasks-per-node=4"])("%s is not cut down to one process", (options) => {
+  expect(argumentsOf(ARRAY, { settings: [{ options }] })).not.toContain("--ntasks=1");
+  expect(argumentsOf(ARRAY, { settings: [{ options: "--gpus-per-task=1" }] })).toContain("--ntasks=1");
 });
 
 test("a site's defaults reach Slurm, and another job's variables do not", () => {

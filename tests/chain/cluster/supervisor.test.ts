@@ -27,6 +27,7 @@ function stage(count, { most = 1000, log = "/nowhere/0.log" } = {}) {
     job: {
       chain: "my/chain",
       description: { label: "embed", kind: "rows" },
+      exists: async () => true,
       states: async () => structuredClone(world.shards),
       note: async (name) => structuredClone(notes.get(name)),
       setNote: async (name, value) => void notes.set(name, JSON.parse(JSON.stringify(value))),
@@ -61,6 +62,7 @@ function stage(count, { most = 1000, log = "/nowhere/0.log" } = {}) {
         engine: world.engine,
         job: world.job,
         attempt: (await attemptUnderWay(world.job)) ?? fresh,
+        work: { settings: [] },
         directory: "/logs",
         now: () => world.time,
         async sleep(time) {
@@ -267,6 +269,33 @@ describe("leaving a job", () => {
     await failure(world.run(abort, { signal: control.signal }));
     expect(world.live()).toHaveLength(live);
     expect(world.said.at(-1)).toMatch(words);
+  });
+
+  test.each([0, 1])(
+    "a task that failed is submitted again once the settings are others, after %i looks",
+    async (looks) => {
+      const world = stage(2);
+      await world.run(world.finishAll, { detach: true });
+      world.end(world.sent[0].states[0], "failed", "exit status 127");
+      if (looks > 0) await world.run(world.finishAll, { detach: true });
+      expect(world.sent).toHaveLength(1);
+      expect(await world.run(world.finishAll, { work: { settings: [{ setup: "true" }] } })).toBe("done");
+      expect(world.tasks()).toEqual([[[0], [1]], [[0]]]);
+    },
+  );
+
+  test("a task that refused an edit is submitted again by a run that has the job's code", async () => {
+    const world = stage(1);
+    await world.run(world.finishAll, { detach: true });
+    world.shards[0].state = "refused";
+    world.end(world.sent[0].states[0], "failed");
+    expect(await world.run(world.finishAll)).toBe("done");
+  });
+
+  test("a run whose job is removed cancels its tasks", async () => {
+    const world = stage(2);
+    const error = await failure(world.run(() => Object.assign(world.job, { exists: async () => false })));
+    expect([error.message, world.live(), world.sent.length]).toEqual([expect.stringMatching(/was removed/), [], 1]);
   });
 
   test("a run ends when another process cancels its job", async () => {

@@ -91,7 +91,17 @@ describe.runIf(POSIX)("a command as a task", () => {
     await runShards(repo, (await prepare(repo)).job);
     repo.write({ "loose/c.txt": "new\n" });
     expect((await gather(repo)).state).toBe("waiting");
+    expect(repo.warnings.join()).toMatch(/has finished sh train.sh, but .* undo the change/);
     await (await repo.open()).run();
     expect((await repo.gto("cat", "model", "linked")).stdout).toBe("new\n");
+  });
+
+  test("a purge of its input ends a command that is running", async () => {
+    const repo = (await withModel()).write({ "train.sh": "echo run >> calls.log; exec sleep 600" });
+    const task = failure(runShards(repo, (await prepare(repo)).job));
+    await expect.poll(() => calls(repo), { timeout: 60_000 }).toBe(1);
+    await repo.ok("purge", "rows@v0.0.1", "--yes");
+    expect((await task).message).toMatch(/has been removed/);
+    expect(jobFiles(repo.store)).toEqual([]);
   });
 });
