@@ -32,6 +32,21 @@ test("the public names are the pinned ones", async () => {
   await expect(`${text.join("\n")}\n`).toMatchFileSnapshot("public-names.txt");
 });
 
+test("every name of a release is still among them", () => {
+  const namesIn = (file) =>
+    fs
+      .readFileSync(join(import.meta.dirname, file), "utf8")
+      .trim()
+      .split("\n")
+      .flatMap((line) => {
+        const [place, list] = line.split(":");
+        return list.split(/[ /]/).map((name) => `${place}: ${name}`);
+      });
+  const [released, now] = [namesIn("released-names.txt"), new Set(namesIn("public-names.txt"))];
+  expect(released).toContain("gto get: no-cache");
+  expect(released.filter((name) => !now.has(name))).toEqual([]);
+});
+
 /** Makes the optional and the heavy packages look absent, to `import` and `require` alike. */
 function without(repo, pattern) {
   const refuse = `if (${pattern}.test(name)) throw new Error("not installed: " + name);`;
