@@ -1,9 +1,9 @@
-import { distinct } from "../base/collections.js";
+import { batches, distinct } from "../base/collections.js";
 import { GtoError, hasCode, systemCode } from "../base/errors.js";
 import type { Version } from "../registry/version.js";
 import type { Session } from "../session/session.js";
 import type { Entry } from "../store/entry.js";
-import { rangesWithPrefix } from "../store/manifest.js";
+import { type Root, rangesWithPrefix } from "../store/manifest.js";
 import type { Part, PointedData } from "./pointers/pointed-file.js";
 import { assertNotPurged } from "./retention/freed.js";
 import { type DataOptions, StoredData } from "./stored-data.js";
@@ -90,9 +90,18 @@ export async function selectEntries(
 ): Promise<Entry[]> {
   const part = await partOf(globs);
   if (!part) return data.entries();
-  const { matches, prefixes } = part;
-  const ranges = distinct(prefixes.flatMap((prefix) => rangesWithPrefix(data.root, prefix))).sort((a, b) => a - b);
-  return (await data.entries(ranges)).filter((entry) => matches(entry.path));
+  return (await data.entries(rangesOf(data.root, part))).filter((entry) => part.matches(entry.path));
+}
+
+/** The same entries in lots, for one who need not hold them all. */
+export async function* selectInLots(data: StoredData, globs: readonly string[]): AsyncGenerator<Entry[]> {
+  const part = await partOf(globs);
+  for (const lot of batches(part ? rangesOf(data.root, part) : [...data.root.ranges.keys()], { count: 128 }))
+    yield (await data.entries(lot)).filter((entry) => part?.matches(entry.path) ?? true);
+}
+
+function rangesOf(root: Root, { prefixes }: Part): number[] {
+  return distinct(prefixes.flatMap((prefix) => rangesWithPrefix(root, prefix))).sort((a, b) => a - b);
 }
 
 export function nothingMatches(version: Version, globs: readonly string[]): GtoError {

@@ -40,6 +40,8 @@ export interface FileSet {
   whereabouts?(): Promise<Whereabouts>;
   /** In path order. */
   files(): Promise<readonly ListedFile[]>;
+  /** The same in lots, where they can be listed again and so need not be held. */
+  lots?(): AsyncIterable<readonly ListedFile[]>;
   /** Copies files to the given paths, which must not exist. */
   fetch(files: readonly ListedFile[], targets: readonly string[]): Promise<Fetched[]>;
 }

@@ -4,13 +4,13 @@ import { once } from "../base/collections.js";
 import { GtoError, hasCode } from "../base/errors.js";
 import type { TableOptions } from "../config/table-options.js";
 import { offLimits, storeAccess } from "../data/store-access.js";
-import { dataOf, partOf, selectEntries } from "../data/version-data.js";
+import { dataOf, partOf, selectEntries, selectInLots } from "../data/version-data.js";
 import { writeEntries } from "../files/write-files.js";
 import type { Version } from "../registry/version.js";
 import { asParent, readableVersion } from "../session/find-version.js";
 import type { Session } from "../session/session.js";
 import { fetchFiles } from "./fetch-files.js";
-import type { FileSet } from "./file-set.js";
+import type { FileSet, ListedFile } from "./file-set.js";
 import { tableOptionsAt } from "./kept-options.js";
 import type { Source } from "./source.js";
 import { tableNames } from "./sql-text.js";
@@ -112,8 +112,13 @@ export class Sources {
     const data = once(async () =>
       dataOf(session, version, { remote: this.remote, part: await partOf(glob ? [glob] : []) }),
     );
-    const all = once(async () => selectEntries(await data(), glob ? [glob] : []));
-    const entries = once(async () => (await all()).filter(({ kind }) => kind === "file" || kind === "executable"));
+    const globs = glob ? [glob] : [];
+    async function* lots(): AsyncGenerator<ListedFile[]> {
+      for await (const entries of selectInLots(await data(), globs))
+        yield entries
+          .filter(({ kind }) => kind === "file" || kind === "executable")
+          .map(({ path, size, id }) => ({ path, size, sha256: id }));
+    }
     return {
       label: text,
       identity: `${version.label} ${version.facts.digest ?? version.commit}`,
@@ -121,7 +126,12 @@ export class Sources {
       schema: version.facts.schema,
       madeByChain: version.facts.chain !== undefined && version.facts.chain.command === undefined,
       tableOptions: once(() => this.#keptOptions(version)),
-      files: once(async () => (await entries()).map(({ path, size, id }) => ({ path, size, sha256: id }))),
+      files: once(async () => {
+        const files: ListedFile[] = [];
+        for await (const lot of lots()) for (const file of lot) files.push(file);
+        return files;
+      }),
+      lots,
       glob,
       async whereabouts() {
         return {
@@ -132,7 +142,7 @@ export class Sources {
         };
       },
       async writeInto(directory) {
-        const wanted = await all();
+        const wanted = await selectEntries(await data(), globs);
         await (await data()).reading(wanted, (content) => {
           rmSync(directory, { recursive: true, force: true });
           mkdirSync(directory);

@@ -6,6 +6,7 @@ import { listed } from "../../base/wording.js";
 import type { Database } from "../../tables/database.js";
 import type { Fetched, FileSet, ListedFile } from "../../tables/file-set.js";
 import type { FileReference } from "../files/file-fields.js";
+import { FileIndex } from "../files/file-index.js";
 
 export type Holder = Pick<FileSet, "files" | "fetch" | "inPlace" | "whereabouts">;
 
@@ -30,9 +31,7 @@ export interface FileSources {
 
 /** Finds the file behind a row by its content, so it is found whatever SQL has done to the other columns. */
 export class RowFiles {
-  /** The first file with each content, and by content and path, the others. */
-  readonly #first = new Map<string, Located>();
-  readonly #others = new Map<string, Located>();
+  readonly #indexes: { set: Holder; index: FileIndex }[] = [];
   readonly #origins = once(async () => {
     const origins = await this.sources.origins();
     await this.#learn(origins.sets);
@@ -53,14 +52,19 @@ export class RowFiles {
   /** Undefined for a hash that is about no file. Two references to one file each get, and release, their own. */
   async locate(references: readonly FileReference[]): Promise<(Located | { problem: string } | undefined)[]> {
     const find = ({ hash, path }: FileReference): Located | undefined => {
-      const first = this.#first.get(hash);
-      return first?.file.path === path ? first : (this.#others.get(`${hash} ${path}`) ?? first);
+      let first: Located | undefined;
+      for (const { set, index } of this.#indexes) {
+        const file = index.find(hash, path);
+        if (file && file.path === path) return { set, file };
+        first ??= file && { set, file };
+      }
+      return first;
     };
     const origins = references.every(find) ? undefined : await this.#origins();
     return references.map((reference) => {
       const found = find(reference);
       const isListed = origins?.listed.length && (reference.isMain || reference.path !== undefined);
-      if (found || !isListed) return found && { ...found };
+      if (found || !isListed) return found;
       const file = reference.isMain ? "its file" : reference.path;
       const where = listed(distinct(origins.listed));
       return { problem: `${file} is no longer in ${where}; a step that needs none can say 'fetch: false'` };
@@ -68,14 +72,7 @@ export class RowFiles {
   }
 
   async #learn(sets: readonly Holder[]): Promise<void> {
-    for (const set of sets) {
-      for (const file of await set.files()) {
-        const content = String(file.sha256 ?? file.etag);
-        if (!this.#first.has(content)) this.#first.set(content, { set, file });
-        else if (!this.#others.has(`${content} ${file.path}`))
-          this.#others.set(`${content} ${file.path}`, { set, file });
-      }
-    }
+    for (const set of sets) this.#indexes.push({ set, index: new FileIndex(await set.files()) });
   }
 
   /** A copy keeps the end of its name, since programs go by extensions. */
