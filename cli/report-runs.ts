@@ -12,6 +12,7 @@ export async function reportRuns(
   terminal: Terminal,
   flags: { json?: boolean; limit?: number; cancel?: boolean },
   start: (onChain: (run: ChainRun) => void) => Promise<ChainRun[]>,
+  retry = "it again",
 ): Promise<ChainRun[]> {
   // A listing of a million files lives long, and V8 would let the heap grow to several times that before it collects.
   (await import("node:v8")).setFlagsFromString("--heap-growing-percent=20");
@@ -33,7 +34,7 @@ export async function reportRuns(
   if (runs.length === 0 && !flags.cancel) terminal.note("No artifact in artifacts.yaml has a 'chain'.");
   terminal.failed = runs.some(({ state }) => state === "failed");
   if (runs.some((run) => run.state === "failed" && !isCommand(run)) && flags.limit === undefined)
-    terminal.note("hint: Run it again to retry only the failed rows, or pass --allow-errors to save without them.");
+    terminal.note(`hint: Run ${retry} to retry only the failed rows, or pass --allow-errors to save without them.`);
   return runs;
 }
 

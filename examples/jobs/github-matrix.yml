@@ -1,5 +1,6 @@
 # Runs the chain 'embeddings' on a matrix of runners, which share only the data remote 'team'.
 # It does one round. For a chain with several steps of code, repeat 'prepare' and 'shard' for each.
+# A matrix has at most 256 jobs, so that is the most for --shards.
 name: Embed
 on: workflow_dispatch
 permissions:
@@ -50,7 +51,9 @@ jobs:
           JOB: ${{ needs.prepare.outputs.job }}
           INDEX: ${{ matrix.index }}
   gather:
-    needs: shard
+    needs: [prepare, shard]
+    # Also after a shard has failed, to say why. And GitHub drops an output that looks like a secret, which must not pass for success.
+    if: ${{ !cancelled() && needs.prepare.result == 'success' }}
     runs-on: ubuntu-latest
     permissions:
       contents: write

@@ -12,8 +12,11 @@ export default defineCommand({
   movesData: true,
   examples: [["job gather embeddings --via origin --push", "Save and publish what the tasks have made"]],
   async run({ args: names, flags, terminal, task, registry }) {
-    const runs = await reportRuns(terminal, flags, async (onChain) =>
-      (await registry()).gatherJobs({ names, onChain, ...gatherOptions(flags), ...task }),
+    const runs = await reportRuns(
+      terminal,
+      flags,
+      async (onChain) => (await registry()).gatherJobs({ names, onChain, ...gatherOptions(flags), ...task }),
+      "'gto job prepare'",
     );
     if (!runs.some(({ state }) => state === "waiting")) return;
     terminal.failed = true;

@@ -36,6 +36,12 @@ export function editedAmong(imported: Imported, root: string): string[] {
   return imported.filter(([name, hash]) => moduleHash(join(real, name)) !== hash).map(([name]) => name);
 }
 
+/** Of those, the files that are here and were certainly others. One that a program writes for itself is not among them. */
+export function othersAmong(imported: Imported, root: string): string[] {
+  const known = imported.filter(([name, hash]) => hash !== UNKNOWN && statIfPresent(join(realLocation(root), name)));
+  return editedAmong(known, root);
+}
+
 export function moduleHash(path: string): string | undefined {
   return statIfPresent(path)?.isFile() ? sourceHash(path).slice(0, 32) : undefined;
 }

@@ -4,6 +4,7 @@ import { join, relative } from "node:path";
 import { GtoError, hasCode, must } from "../../base/errors.js";
 import type { Json } from "../../base/json.js";
 import { temporaryName } from "../../base/owner.js";
+import { listed } from "../../base/wording.js";
 import type { Job } from "../../data/jobs/job.js";
 import type { JobFiles } from "../../data/jobs/job-files.js";
 import { readFromJob, writeToJob } from "../../data/jobs/job-store.js";
@@ -15,9 +16,11 @@ import { SCRATCH, withReadLock } from "../../store/local/store-lock.js";
 import { buildTree } from "../../store/manifest.js";
 import { downloadVersions } from "../../store/remote/download.js";
 import type { FileSet } from "../../tables/file-set.js";
+import { othersAmong } from "../code/run-time-imports.js";
 import { hashesOf } from "../code/step-files.js";
 import type { ChainJobs } from "../shards/chain-jobs.js";
 import { FileRoutes } from "../shards/file-routes.js";
+import { assertTiesAllow } from "../shards/job-ties.js";
 import { type Placement, Waiting } from "../shards/placer.js";
 import { type CommandOutcome, type CommandWork, listingOf, type ShippedInput } from "./command-work.js";
 import { copyInput } from "./copy-input.js";
@@ -38,8 +41,15 @@ export async function finishedJob(session: Session, sending: Sending): Promise<J
   const { prepared, jobs } = sending;
   const code = keyOf(prepared);
   await jobs.keepOnly([code]);
-  for (const job of jobs.withResultsOf(prepared.definition))
-    if (job.description.code === code && (await job.missing()).length === 0) return job;
+  for (const job of jobs.withResultsOf(prepared.definition)) {
+    const outcome = job.description.code === code ? await outcomeOf(job) : undefined;
+    if (!outcome) continue;
+    const others = othersAmong(outcome.imported, prepared.root);
+    if (others.length === 0) return job;
+    const ran = `The job ${job.id} ran ${prepared.plan.command} with another ${listed(others)} than is here.`;
+    session.warn(`${ran} Its output is not used.`);
+    await jobs.giveUp(job);
+  }
   const [open] = await jobs.openFor(prepared.definition, code);
   const placement = await jobs.placer?.place(jobs.chain, prepared.plan, open);
   if (!placement) return undefined;
@@ -48,10 +58,16 @@ export async function finishedJob(session: Session, sending: Sending): Promise<J
   return job;
 }
 
+/** Undefined until its task is done. */
+async function outcomeOf(job: Job): Promise<CommandOutcome | undefined> {
+  return must((await job.states())[0]).outcome as unknown as CommandOutcome | undefined;
+}
+
 async function publish(session: Session, sending: Sending, placement: Placement): Promise<Job> {
   const { prepared, jobs, retries, remote } = sending;
   const { cluster: _, ...plan } = prepared.plan;
   if (placement.shards(1) === 0) throw new Waiting(`no job has been prepared for ${plan.command}`);
+  await assertTiesAllow(session, { chain: jobs.chain, sets: prepared.sets, via: placement.via, remote });
   const files = await newJob(session, jobs.chain, placement.via);
   try {
     const routes = new FileRoutes(session, files.exchange, remote);
@@ -104,7 +120,7 @@ async function shipInput(
 
 /** Copies the output of a finished job into the local store. The caller keeps gc away. */
 export async function gatherCommand(session: Session, prepared: PreparedCommand, job: Job): Promise<StoredOutput> {
-  const outcome = must((await job.states())[0]).outcome as unknown as CommandOutcome;
+  const outcome = must(await outcomeOf(job));
   try {
     const content = await readFromJob(job, session.signal, outcome.digest);
     const { source, manifest } = content;

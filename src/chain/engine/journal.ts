@@ -1,5 +1,5 @@
 import { existsSync, renameSync, rmSync } from "node:fs";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { listIfPresent, writeShared } from "../../base/files.js";
 import { ownedName } from "../../base/owner.js";
 import { literal } from "../../tables/sql-text.js";
@@ -105,6 +105,9 @@ export const keyIn = (line: string): string => line.slice(8, 44);
 export function keptNameOf(path: string): string {
   return path.replace(/\.\w+$/, KEPT);
 }
+
+/** Whether a journal's file came from a job, in which case its name starts with that job's id. */
+export const isFromJob = (path: string): boolean => /^[0-9a-z]{9}-[0-9a-f]{8}\.\d+\./.test(basename(path));
 
 /** What earlier runs left. */
 export function journalFiles(directories: readonly string[], isCommand: boolean): JournalFiles {

@@ -12,7 +12,7 @@ import { labelOf } from "../plan.js";
 import { USE_IDS } from "../runners/exec-runner.js";
 import { audit } from "./audit.js";
 import type { Gathered } from "./elsewhere.js";
-import { Journal, type JournalFiles, journalFiles, journalQuery, keptNameOf } from "./journal.js";
+import { isFromJob, Journal, type JournalFiles, journalFiles, journalQuery, keptNameOf } from "./journal.js";
 import { exists } from "./json-sql.js";
 import { explainElsewhere, sendRows, takeGathered } from "./placed-rows.js";
 import { dropIncomplete, importedBy, sameImports } from "./result-parts.js";
@@ -138,10 +138,13 @@ async function reuseResults(
   const others = (paths: readonly string[]): string[] => paths.filter((path) => !own.has(path));
   const found = { kept: others(left.kept), held: mayAudit ? left.held : [], packed: others(left.packed) };
   const earlier = await certain(run, found, { check: true });
-  // The journal goes first: after an unfinished `--full` run it is the newer.
+  const storeOf = (files: string[]): { query: string; saved: boolean }[] =>
+    files.length > 0 ? [{ query: journalQuery(files), saved: false }] : [];
+  // The journal goes first: after an unfinished `--full` run it is the newer. A job may be older than such a run.
   const stores = [
-    ...(earlier.length > 0 ? [{ query: journalQuery(earlier), saved: false }] : []),
+    ...storeOf(earlier.filter((path) => !isFromJob(path))),
     ...(savedCount > 0 ? [{ query: savedQuery, saved: true }] : []),
+    ...storeOf(earlier.filter(isFromJob)),
   ];
   let reused = 0;
   for (const { query, saved } of stores) reused += await adopt(query, saved);
@@ -156,7 +159,8 @@ async function reuseResults(
   reused -= unusable;
   const supersedes =
     unusable > 0 ||
-    (stores.length === 2 &&
+    (earlier.length > 0 &&
+      savedCount > 0 &&
       (await exists(database, `FROM ${results} WHERE NOT saved AND key IN (SELECT key FROM (${savedQuery}))`)));
   const reusedAcrossEdits = await database.number(
     `SELECT count(*) FROM ${results} WHERE NOT (starts_with(code, ${literal(job.identity.code)}) AND ${await isCurrent(`FROM ${results}`)})`,

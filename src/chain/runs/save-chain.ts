@@ -13,9 +13,10 @@ import { readableVersion } from "../../session/find-version.js";
 import type { Session } from "../../session/session.js";
 import { JOURNALS } from "../../store/local/store-lock.js";
 import { withTables } from "../../tables/with-tables.js";
-import type { PreparedCommand } from "../command/prepare-command.js";
+import { keyOf, type PreparedCommand } from "../command/prepare-command.js";
 import type { RowFailure } from "../engine/run-step.js";
 import { shortHash } from "../engine/step-identity.js";
+import { stepsOf } from "../plan.js";
 import { ChainJobs } from "../shards/chain-jobs.js";
 import { type JobRecord, recordOf } from "../shards/job-record.js";
 import { Waiting } from "../shards/placer.js";
@@ -103,6 +104,7 @@ export async function saveChain(
       home,
       placer: options.placer,
       full: options.full === true,
+      codes: "code" in chain ? [keyOf(chain)] : stepsOf(chain.plan).map((step) => chain.identityOf(step).exact),
     });
     const stale = jobs.isFull
       ? ["a full run was asked for"]
@@ -126,7 +128,7 @@ export async function saveChain(
         "code" in chain
           ? await saveCommand(session, { ...job, chain }, stale.length === 0 ? latest : undefined)
           : await withTables(session, (database) => saveTable(session, database, { ...job, chain }));
-      await jobs.end(saved !== undefined);
+      await (saved ? jobs.end() : jobs.endUnsaved(options.limit === undefined ? "failed" : "over"));
       const hasFailed = counts.failed > 0 && !("trial" in rest && options.allowErrors);
       const state = saved ? (saved.isNew ? "saved" : "unchanged") : hasFailed ? "failed" : "tried";
       return {

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { RecordFile } from "../../base/record-file.js";
 import { counted, listed } from "../../base/wording.js";
 import { Exchange } from "../../data/jobs/exchange.js";
-import { Job, type JobDescription } from "../../data/jobs/job.js";
+import { type Ending, Job, type JobDescription } from "../../data/jobs/job.js";
 import type { JobFiles } from "../../data/jobs/job-files.js";
 import { jobFilesOf, publishJob } from "../../data/jobs/jobs.js";
 import type { Session } from "../../session/session.js";
@@ -15,6 +15,8 @@ export interface JobsOfRun extends Pick<JobDescription, "chain" | "inputs" | "so
   readonly placer: Placer | undefined;
   /** Whether a full run was asked for. */
   readonly full: boolean;
+  /** The `code` that each job of the chain has, as it is here. */
+  readonly codes: readonly string[];
 }
 
 /** The jobs of one chain, during one run, which holds the chain's lock. Those of other clones are used, but never stopped. */
@@ -25,6 +27,12 @@ export class ChainJobs {
   readonly #open = new Set<Job>();
   /** Those whose results this run has asked for. */
   readonly #used = new Set<Job>();
+  /** Those whose run saved no version, since rows failed. */
+  readonly #failed = new Set<Job>();
+  /** Other clones' jobs that are no part of this full run. */
+  readonly #passedOver: Job[] = [];
+  /** The id of the full run's first job. */
+  #fullRun: string | undefined;
 
   private constructor(
     private readonly session: Session,
@@ -42,35 +50,46 @@ export class ChainJobs {
       if (!job || (await run.placer?.isAnothers(job))) continue;
       job.assertFormat();
       jobs.#jobs.push(job);
-      if (await job.isOpen()) jobs.#open.add(job);
+      const ending = await job.ending();
+      if (!ending) jobs.#open.add(job);
+      if (ending === "failed") jobs.#failed.add(job);
+      if (jobs.#continues(job)) jobs.#fullRun = job.description.full || undefined;
     }
     return jobs;
   }
 
-  /** A full run goes on for as long as it has an open job, whoever picks that up. */
+  /** A full run goes on until it has saved a version or is given up, whoever picks it up. */
   get isFull(): boolean {
-    return this.run.full || this.#fullJob !== undefined;
+    return this.run.full || this.#fullRun !== undefined;
   }
 
-  get #fullJob(): Job | undefined {
-    return [...this.#open].find(({ description }) => description.full);
+  /** Whether this run goes on with a job's full run. One that is asked for starts afresh, unless it is under way already. */
+  #continues(job: Job): boolean {
+    const { full, code, inputs } = job.description;
+    if (!full) return false;
+    const hasCode = this.run.codes.includes(code);
+    if (!this.#open.has(job)) return hasCode && this.#failed.has(job) && !this.run.full;
+    return job.home !== undefined || (hasCode && (!this.run.full || inputs === this.run.inputs));
   }
 
-  /** The jobs of the full run that the results in `home` are from. */
+  /** The full run that the results in `home` are from. */
   get #fullMarks(): RecordFile {
     return new RecordFile(join(this.run.home, "full"));
   }
 
   /** For a full run: forgets the results from before it began. */
   async startAfresh(): Promise<void> {
-    const begun = this.#fullJob;
-    const isPart = ({ description }: Job): boolean => begun !== undefined && description.full;
-    for (const job of this.#jobs) if (!isPart(job) && job.home) await this.#remove(job);
+    const begun = this.#fullRun;
+    const isPart = ({ description }: Job): boolean => description.full === begun;
+    for (const job of this.#jobs.filter((each) => !isPart(each))) {
+      if (job.home) await this.#remove(job);
+      else this.#passedOver.push(job);
+      this.#open.delete(job);
+    }
     this.#jobs = this.#jobs.filter(isPart);
-    for (const job of this.#open) if (!isPart(job)) this.#open.delete(job);
-    if (begun && this.#fullMarks.lines.has(begun.id)) return;
+    if (begun && this.#fullMarks.lines.has(begun)) return;
     rmSync(this.run.home, { recursive: true, force: true });
-    if (begun) this.#fullMarks.add(this.#jobs.map(({ id }) => id));
+    if (begun) this.#fullMarks.add([begun]);
   }
 
   /** Gives up the open jobs whose code is none of these. Their tasks would refuse, or make what nobody wants. */
@@ -94,6 +113,11 @@ export class ChainJobs {
     return jobs;
   }
 
+  /** Whether the rows that failed in a closed job are taken as failed, since this run could not have them tried again. */
+  failuresStandIn(job: Job): boolean {
+    return this.placer?.onlyGathers === true && this.#failed.has(job);
+  }
+
   /** The jobs to pick up, oldest first. */
   async openFor(step: string, code: string): Promise<Job[]> {
     const jobs = this.withResultsOf(step).filter((job) => this.#open.has(job) && job.description.code === code);
@@ -111,8 +135,11 @@ export class ChainJobs {
     work: Pick<JobDescription, "kind" | "step" | "code" | "label" | "digests" | "shards" | "work">,
   ): Promise<Job> {
     const { inputs, sources } = this.run;
-    if (this.isFull) this.#fullMarks.add([files.id]);
-    const job = await publishJob(this.session, files, { ...work, inputs, sources, full: this.isFull });
+    if (this.isFull && !this.#fullRun) {
+      this.#fullRun = files.id;
+      this.#fullMarks.add([files.id]);
+    }
+    const job = await publishJob(this.session, files, { ...work, inputs, sources, full: this.#fullRun ?? false });
     this.#jobs.push(job);
     for (const set of [this.#open, this.#used]) set.add(job);
     return job;
@@ -126,13 +153,19 @@ export class ChainJobs {
     throw new Waiting(`${which} ${missing.length === 1 ? "is" : "are"} not done: ${listed(missing.map(String))}`, job);
   }
 
-  /** For a run that got to its end. With `isSaved`, its version has the results. */
-  async end(isSaved: boolean): Promise<void> {
-    for (const job of this.#jobs) {
-      const isOurs = job.home || (this.#used.has(job) && (await job.missing()).length === 0);
-      if (!isOurs) continue;
-      if (isSaved) await this.#remove(job);
-      else if (this.#open.has(job) && (await job.missing()).length === 0) await job.close();
+  /** For a run that got to its end and saved no version. */
+  async endUnsaved(ending: Ending): Promise<void> {
+    for (const job of this.#open)
+      if ((job.home || this.#used.has(job)) && (await job.missing()).length === 0) await job.close(ending);
+  }
+
+  /** For a run that saved a version. Another clone's job of other inputs has results that the version lacks, so it stays. */
+  async end(): Promise<void> {
+    for (const job of [...this.#jobs, ...this.#passedOver]) {
+      const { inputs, full, code } = job.description;
+      const isTaken = !job.home && this.#used.has(job) && (await job.missing()).length === 0;
+      if (job.home || (isTaken && inputs === this.run.inputs)) await this.#remove(job);
+      else if ((isTaken || (full && this.run.codes.includes(code))) && (await job.exists())) await job.close();
     }
   }
 

@@ -7,6 +7,8 @@ export interface Placer {
   readonly via?: string;
   /** Set where nothing is known to be running, so that an unfinished job of other inputs, or not at `via`, is given up. */
   readonly cutsAnew?: boolean;
+  /** Set if it makes no job. */
+  readonly onlyGathers?: boolean;
   /**
    * Asked for a step that has rows without a result, or an open job, and for a command. Undefined has the
    * work done here, with the results that jobs have so far.

@@ -13,6 +13,7 @@ import type { ChainJobs } from "./chain-jobs.js";
 import { cutShards } from "./cut-shards.js";
 import { FileRoutes } from "./file-routes.js";
 import { gatherJob } from "./gather-job.js";
+import { assertTiesAllow } from "./job-ties.js";
 import { type Placement, Waiting } from "./placer.js";
 import type { RowsWork } from "./shard-format.js";
 import { MODULES, modulesNear, shipStep } from "./shipped-step.js";
@@ -31,6 +32,8 @@ export interface StepOfRun {
 /** The coordinator's side of one step: it cuts pending rows into a job, waits for that, and gathers it. */
 export class StepJobs implements Elsewhere {
   readonly #placement = once(async () => this.jobs.placer?.place(this.jobs.chain, this.run.step, undefined));
+  /** An unfinished job of another clone, which is waited for only if a row lacks a result. */
+  #awaited: Job | undefined;
 
   constructor(
     private readonly session: Session,
@@ -45,14 +48,22 @@ export class StepJobs implements Elsewhere {
   async pickUp(): Promise<Gathered | undefined> {
     const { jobs, run } = this;
     const { id, exact } = run.chain.identityOf(run.step);
-    const finished = new Map<Job, Gathered>();
+    const [finished, unfinished] = [new Map<Job, Gathered>(), [] as Job[]];
     for (const job of await jobs.openFor(id, exact)) {
       const isStale = await this.#hasStaleModules(job);
       if (isStale) await jobs.giveUp(job);
       const placement = isStale ? undefined : await jobs.placer?.place(jobs.chain, run.step, job);
-      if (placement) finished.set(job, await this.#finish(placement, job));
+      if (!placement) continue;
+      if (!job.home && (await job.missing()).length > 0) unfinished.push(job);
+      else finished.set(job, await this.#finish(placement, job));
     }
-    for (const job of jobs.withResultsOf(id)) if (!finished.has(job)) await gatherJob(job, run.journal, this.session);
+    [this.#awaited] = unfinished;
+    for (const job of jobs.withResultsOf(id)) {
+      if (finished.has(job) || unfinished.includes(job)) continue;
+      const gathered = await gatherJob(job, run.journal, this.session);
+      const isRetried = unfinished.some(({ id }) => id > job.id);
+      if (!isRetried && job.description.code === exact && jobs.failuresStandIn(job)) finished.set(job, gathered);
+    }
     const all = (key: keyof Gathered): string[] => [...finished.values()].flatMap((each) => each[key]);
     return finished.size > 0 ? { kept: all("kept"), packed: all("packed"), failed: all("failed") } : undefined;
   }
@@ -61,9 +72,11 @@ export class StepJobs implements Elsewhere {
     const { session, jobs } = this;
     const { chain, step, retries, remote } = this.run;
     const [placement, identity, label] = [must(await this.#placement()), chain.identityOf(step), labelOf(step)];
+    if (this.#awaited) return this.#finish(placement, this.#awaited);
     const shipped = shipStep(session, chain, step);
     const count = Math.min(placement.shards(rows.count), rows.count);
     if (count === 0) throw new Waiting(`no job has been prepared for ${counted(rows.count, "row")} of ${label}`);
+    await assertTiesAllow(session, { chain: jobs.chain, sets: chain.sets, via: placement.via, remote });
     const files = await newJob(session, jobs.chain, placement.via);
     const routes = new FileRoutes(session, files.exchange, remote);
     let job: Job;

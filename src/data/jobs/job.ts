@@ -24,8 +24,8 @@ export interface JobDescription {
   readonly label: string;
   /** In milliseconds. */
   readonly created: number;
-  /** Whether it belongs to a run that reuses no earlier result. */
-  readonly full: boolean;
+  /** If it belongs to a run that reuses no earlier result, the id of that run's first job. */
+  readonly full: string | false;
   /** The artifacts that the chain read, and `?` for any other source. */
   readonly sources: readonly string[];
   /** The contents that its tasks read from the clone's store. */
@@ -50,6 +50,9 @@ export interface ShardState extends ShardReport {
   readonly index: number;
   readonly rows: number;
 }
+
+/** `failed`: its run saved no version since rows failed, and the next goes on from there. */
+export type Ending = "failed" | "over";
 
 /** Work that tasks elsewhere do, each one shard. It is open until a run has got to its end. */
 export class Job extends JobFiles {
@@ -125,8 +128,14 @@ export class Job extends JobFiles {
     return (await this.read(CLOSED)) === undefined;
   }
 
+  /** Undefined while it is open. */
+  async ending(): Promise<Ending | undefined> {
+    const body = await this.read(CLOSED);
+    return body && (body.toString() === "failed" ? "failed" : "over");
+  }
+
   /** No run waits for it any more, and the rows that failed in it are tried again. Its results are still reused. */
-  close(): Promise<void> {
-    return this.write(CLOSED, new Uint8Array());
+  close(ending: Ending = "over"): Promise<void> {
+    return this.write(CLOSED, Buffer.from(ending));
   }
 }

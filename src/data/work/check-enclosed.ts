@@ -31,7 +31,7 @@ export async function checkEnclosed(
   return [...warnings];
 }
 
-async function tieOf(session: Session, name: string): Promise<string | undefined> {
+export async function tieOf(session: Session, name: string): Promise<string | undefined> {
   return (await entryInForce(session, name, (await session.artifact(name)).latest))?.remote;
 }
 

@@ -59,6 +59,7 @@ function advance(
     ...placerFor(session),
     via,
     cutsAnew: shards > 0,
+    onlyGathers: shards === 0,
     place: async () => ({
       via,
       atOnce,
