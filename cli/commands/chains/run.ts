@@ -48,7 +48,10 @@ export default defineCommand({
         ...task,
       }),
     );
+    // Without --on, the chains that were skipped would run on the login node.
+    const again = ["gto run", ...names, ...(on === undefined ? [] : ["--on", on])];
+    for (const flag of ["allow-errors", "push"] as const) if (flags[flag]) again.push(`--${flag}`);
     if (detach && runs.some(({ state }) => state === "waiting"))
-      terminal.note("hint: 'gto status' shows the job, and 'gto run' picks it up.");
+      terminal.note(`hint: 'gto status' shows the job, and '${again.join(" ")}' picks it up.`);
   },
 });

@@ -1,5 +1,5 @@
 import { rmSync } from "node:fs";
-import { join } from "node:path";
+import { join, resolve } from "node:path";
 import { GtoError, hasCode } from "../../base/errors.js";
 import { listIfPresent, makeDirectory } from "../../base/files.js";
 import type { Job } from "../../data/jobs/job.js";
@@ -15,7 +15,10 @@ const DEFAULT_SHARDS = 16;
 type Choice = Pick<Attempt, "on" | "shards">;
 
 export async function engineOf({ host, warn }: Session): Promise<ClusterEngine> {
-  return new (await import("./slurm-engine.js")).SlurmEngine(host, warn);
+  const env = { ...host.env };
+  // Tasks start from the top of the work tree, wherever this process did.
+  for (const name of ["GIT_DIR", "GIT_WORK_TREE"]) if (env[name]) env[name] = resolve(host.cwd, env[name]);
+  return new (await import("./slurm-engine.js")).SlurmEngine({ env, now: () => host.now() }, warn);
 }
 
 const workTreeOf = ({ git, host }: Session): string => git.layout.workTree ?? host.cwd;

@@ -96,7 +96,9 @@ describe.skipIf(!HAS_SLURM)("chains on Slurm", () => {
 
   test("--detach leaves a job that status shows, SIGTERM leaves too, and Ctrl-C cancels", async () => {
     const { repo, registry, job, expectLocalContent } = await project("left", [step("length")], { shut: "" });
-    expect(await repo.json("run", "--on", "slurm", "--shards", "1", "--detach")).toMatchObject([{ state: "waiting" }]);
+    const detached = await repo.gto("run", "--on", "slurm", "--shards", "1", "--detach", "--json");
+    expect([detached.status, JSON.parse(detached.stdout)]).toMatchObject([0, [{ state: "waiting" }]]);
+    expect(detached.stderr).toContain("'gto run --on slurm' picks it up");
     await soon(() => repo.has("calls.log") && repo.read("calls.log")).toContain("slow");
     const answered = repo.read("calls.log").split("\n").length - 2;
     expect(await job()).toMatchObject({ on: "slurm", ids: [await queue("%F")], tasks: { running: 1, waiting: 0 } });
@@ -170,7 +172,8 @@ describe.skipIf(!HAS_SLURM)("chains on Slurm", () => {
     const command = 'cat "$GTO_INPUT_TRAIN"/* > "$GTO_OUTPUT/model"; echo "$SLURM_CPUS_PER_TASK" > cpus.log';
     repo.commit({ ...ROWS, ...declare({ model: { command, inputs: { train: "data" }, cluster: { cpus: 2 } } }) });
     const registry = await repo.open();
-    expect(await registry.run({ on: "slurm", shards: 4 })).toMatchObject([{ state: "saved", files: 1 }]);
+    const below = await repo.at("data").with({ GIT_DIR: "../.git", GIT_WORK_TREE: ".." }).open();
+    expect(await below.run({ on: "slurm", shards: 4 })).toMatchObject([{ state: "saved", files: 1 }]);
     expect(repo.read("cpus.log")).toBe("2\n");
     expect(await registry.run({ full: true })).toMatchObject([{ state: "unchanged", processed: 1 }]);
   });
