@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { parse } from "yaml";
-import { POSIX } from "../support/sandbox.js";
+import { POSIX, sandbox } from "../support/sandbox.js";
 import { blocksOf, readersRepository } from "../support/transcript.js";
 
 test.runIf(POSIX)("init --skill writes one page whose commands run, and keeps a user's edits", async () => {
@@ -24,4 +24,11 @@ test.runIf(POSIX)("init --skill writes one page whose commands run, and keeps a 
     expect([status, stderr]).toEqual([0, expect.not.stringContaining("error")]);
   }
   expect(repo.tags()).toEqual(["weather#prod#1", "weather@v0.0.1", "weather@v0.0.2"]);
+});
+
+test("init writes its files in a clone of an empty repository, which has no index yet", async () => {
+  const box = sandbox();
+  const clone = box.clone(box.repo("origin.git", "--bare"), "clone");
+  expect(await (await clone.open()).init({ skill: true })).toMatchObject({ created: { length: 5 }, kept: [] });
+  expect(clone.has("artifacts.yaml")).toBe(true);
 });

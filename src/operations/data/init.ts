@@ -61,10 +61,9 @@ export async function init(session: Session, options: InitOptions): Promise<Init
 
 async function planFile(session: Session, path: string, bytes: Buffer): Promise<FileStep> {
   const { workTree } = session.git.layout;
-  const exists = workTree
-    ? lstatIfPresent(join(workTree, path)) || (await isLeftOut(session.git, path))
-    : await isCommitted(session, path);
-  if (exists) return { path };
+  if (workTree && lstatIfPresent(join(workTree, path))) return { path };
+  const unseen = !workTree || (await isLeftOut(session.git, path));
+  if (unseen && (await isCommitted(session, path))) return { path };
   return {
     path,
     write: () => (workTree ? writeInWorkTree(session, workTree, path, bytes) : publishFile(session, path, bytes)),
