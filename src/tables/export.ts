@@ -4,7 +4,7 @@ import { GtoError } from "../base/errors.js";
 import { temporaryName } from "../base/owner.js";
 import type { Column } from "../registry/facts.js";
 import { type Database, plainColumns } from "./database.js";
-import { AS_LINES, linesOf, parseRow, type Row, revivalOf } from "./row-json.js";
+import { AS_LINES, linesOf, parseRow, quoteLongDecimals, type Row, revivalOf } from "./row-json.js";
 import { asText, identifier, literal } from "./sql-text.js";
 import { writeTypedRows } from "./typed-rows.js";
 
@@ -137,15 +137,23 @@ export function copyInto(source: string, target: string): void {
 }
 
 /** The rows of a relation as JavaScript values. */
-export async function readRows(database: Database, relation: string, limit?: number): Promise<Row[]> {
+/** With `asWritten`, dates, times and blobs stay DuckDB's text, which unlike a Date has every digit. */
+export async function readRows(
+  database: Database,
+  relation: string,
+  limit?: number,
+  { asWritten = false } = {},
+): Promise<Row[]> {
   if (limit !== undefined && !(Number.isInteger(limit) && limit >= 0))
     throw new GtoError("usage", "A limit must be a whole number, 0 or more.");
   const path = database.newFile(".jsonl");
-  const revival = revivalOf(await database.columns(relation));
+  const columns = await database.columns(relation);
+  const revival = revivalOf(asWritten ? [] : columns);
+  const exact = columns.some(({ type }) => /DECIMAL|JSON/.test(type)) ? quoteLongDecimals : String;
   await database.run(
     `COPY (SELECT to_json(gto_row) FROM ${relation} gto_row${limit === undefined ? "" : ` LIMIT ${limit}`}) TO ${literal(path)} ${AS_LINES}`,
   );
   const rows = [];
-  for await (const lines of linesOf(path)) for (const line of lines) rows.push(parseRow(line, revival));
+  for await (const lines of linesOf(path)) for (const line of lines) rows.push(parseRow(exact(line), revival));
   return rows;
 }

@@ -81,6 +81,16 @@ export function parseRow(line: string, revival: Revival): Row {
   return revive(parseNumbers(line), revival) as Row;
 }
 
+const STRING_OR_FRACTION = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d+\.\d+(?:e[-+]?\d+)?/gi;
+const digitsOf = (number: string): string => number.replace(/e.*|\D/gi, "").replace(/^0+|0+$/g, "");
+
+/** Puts quotes around each decimal that has more digits than a double keeps. */
+export function quoteLongDecimals(line: string): string {
+  return line.replace(STRING_OR_FRACTION, (token) =>
+    token.startsWith('"') || digitsOf(token) === digitsOf(String(Number(token))) ? token : `"${token}"`,
+  );
+}
+
 /** NaN and the infinities become null. */
 export function strictJson(line: string): string {
   return UNUSUAL.test(line) ? line.replace(STRING_OR_UNUSUAL, (token) => (/^"|\d/.test(token) ? token : "null")) : line;

@@ -134,6 +134,26 @@ test("output as a table, JSON or CSV that is safe in a spreadsheet", async () =>
   expect(await repo.json("query", "select 1 where false")).toEqual([]);
 });
 
+test("a diff of rows shows every digit that differs, and a query rounds no decimal", async () => {
+  const { repo, registry } = await holding({ "a.csv": "id\n1\n" });
+  for (const digit of [1, 2]) {
+    const cells = `12345678901234567.8${digit} as amount, timestamp_ns '2024-01-01 00:00:00.00000000${digit}' as time`;
+    await registry.query({ sql: `select 1 as id, date '2024-01-0${digit}' as day, ${cells}`, output: "p.parquet" });
+    await registry.snapshot({ name: "p", path: repo.path("p.parquet") });
+  }
+  expect((await registry.diffRows({ from: "p@v0.0.1", to: "p", key: ["id"] })).changed).toMatchObject([
+    {
+      before: { day: "2024-01-01", amount: "12345678901234567.81", time: "2024-01-01 00:00:00.000000001" },
+      after: { day: "2024-01-02", amount: "12345678901234567.82", time: "2024-01-01 00:00:00.000000002" },
+    },
+  ]);
+  const sql =
+    "select [amount, -1.50, 0] as a, 0.1::double + 0.2 as b, 1.5e-30 as c, '1.00000000000000000001' as d from p";
+  expect((await registry.query({ sql })).rows).toEqual([
+    { a: ["12345678901234567.82", -1.5, 0], b: 0.1 + 0.2, c: 1.5e-30, d: "1.00000000000000000001" },
+  ]);
+});
+
 test("diff by key gives rows and schema changes", async () => {
   const { repo, registry } = await holding({ "a.csv": "id,name,age,old\n1,Ann,30,x\n2,Bo,,x\n3,Cy,50,x\n" });
   repo.write({ "t/a.csv": "id,name,age,new\n1,Ann,30.0,y\n2,Bo,41.5,y\n4,Di,20,y\n" });
