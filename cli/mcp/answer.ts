@@ -22,7 +22,14 @@ export class Remarks {
   /** Each says what is missing, and how to get it. */
   readonly cuts = new Set<string>();
   readonly warnings = new Set<string>();
+  /** The versions that were named by specs that may move. */
+  readonly #pins = new Set<string>();
   next: number | undefined;
+
+  /** `name`, a spec with or without a glob, stood for this exact version. */
+  read(name: string, version: string): void {
+    if (!`${name}/`.startsWith(`${version}/`)) this.#pins.add(version);
+  }
 
   take({ cuts, warnings, next }: Said): void {
     for (const cut of cuts) this.cuts.add(cut);
@@ -33,7 +40,6 @@ export class Remarks {
   /** More follows, from this offset. */
   continuesAt(offset: number): void {
     this.next = offset;
-    this.cuts.add(`There is more. Call again with offset ${offset}.`);
   }
 
   /** The wanted part of `all`, or as much of it as fits. */
@@ -63,11 +69,14 @@ export class Remarks {
     if (shortened.length > 0)
       this.cuts.add(`Too long, and cut: ${shortened.join(", ")}. The gto command prints them whole, with --json.`);
     const warnings = this.fit([...this.warnings], WARNING_BYTES, "There were more warnings than fit.");
+    const pins = fit([...this.#pins].join(", "), WARNING_BYTES / 4);
+    const more = `There is more. Call again with offset ${this.next}${pins && `, and name the exact version (${pins}), since a stage or the latest may move`}.`;
+    const notes = [...(this.next === undefined ? [] : [more]), ...this.cuts];
     return {
       ...fitted,
-      truncated: this.cuts.size > 0,
+      truncated: notes.length > 0,
       ...(this.next !== undefined && { next_offset: this.next }),
-      ...(this.cuts.size > 0 && { notes: [...this.cuts] }),
+      ...(notes.length > 0 && { notes }),
       ...(warnings.length > 0 && { warnings }),
     };
   }
@@ -77,12 +86,20 @@ export type Failure = Pick<GtoError, "code" | "message" | "hint">;
 
 /** For an error that has no hint of its own. */
 const HINTS: Partial<Record<GtoError["code"], string>> = {
-  query_failed: `The dialect is DuckDB's. DESCRIBE "NAME" lists a version's columns.`,
+  query_failed: `The dialect is DuckDB's. A version goes in double quotes, and DESCRIBE "NAME" lists its columns.`,
   not_found: "find_artifacts, list_versions and list_files say what exists.",
   usage: "The tool's schema says what it takes.",
 };
+/** The library's hints are for a shell, and some would mislead a caller that has only these tools. */
+const REWORDED: readonly (readonly [RegExp, string])[] = [
+  [/^Put single quotes around the whole query.*?: '(.*)'$/s, "As in: $1"],
+  [/^See 'gto ls .*/s, "list_files gives its paths."],
+  [/^Give --key again for each column/, "Add to key each column"],
+  [/.*--(force|override|allow-purged).*/s, "This server cannot force or override. Tell the user."],
+];
 const LAST_HINT = "If other arguments cannot avoid this, tell the user.";
 
 export function failureOf({ code, message, hint }: GtoError): Failure {
-  return fit({ code, message, hint: hint ?? HINTS[code] ?? LAST_HINT }, 2 * WARNING_BYTES);
+  const reworded = hint && REWORDED.reduce((text, [pattern, words]) => text.replace(pattern, words), hint);
+  return fit({ code, message, hint: reworded ?? HINTS[code] ?? LAST_HINT }, 2 * WARNING_BYTES);
 }

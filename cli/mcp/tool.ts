@@ -2,7 +2,6 @@ import type { ToolAnnotations } from "@modelcontextprotocol/server";
 import * as z from "zod";
 import { hasCode } from "../../src/base/errors.js";
 import type { Registry, Resolved } from "../../src/index.js";
-import { parseSpec } from "../../src/registry/spec.js";
 import type { Remarks } from "./answer.js";
 import type { Done } from "./isolate.js";
 import type { TableWork } from "./table-work.js";
@@ -53,15 +52,11 @@ export const orAbsent = (error: unknown): undefined | Promise<never> =>
 
 /**
  * The version that a spec names now, so that all of a call reads that one, even if a stage moves meanwhile. An exact
- * version may be withdrawn, and then has no `resolved`: whether it can be read is the reader's to say.
+ * version may be withdrawn: whether it can be read is the reader's to say.
  */
-export async function pin(spec: string, call: Call): Promise<{ version: string; resolved?: Resolved }> {
-  const parsed = parseSpec(spec);
-  try {
-    const resolved = await (await call.registry()).resolve({ spec, signal: call.signal });
-    return { version: `${resolved.name}@${resolved.version}`, resolved };
-  } catch (error) {
-    if (parsed.by !== "version" || !hasCode(error, "not_found")) throw error;
-    return { version: `${parsed.name}@${parsed.version}` };
-  }
+export async function pin(spec: string, call: Call): Promise<{ version: string; resolved: Resolved }> {
+  const resolved = await (await call.registry()).resolve({ spec, withdrawn: true, signal: call.signal });
+  const version = `${resolved.name}@${resolved.version}`;
+  call.remarks.read(spec, version);
+  return { version, resolved };
 }

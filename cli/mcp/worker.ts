@@ -9,6 +9,8 @@ import { doTableWork } from "./table-work.js";
 const WATCH_MS = 10;
 /** DuckDB's share of the process's limit. The rest is for Node, and for what DuckDB does not count. */
 const DUCKDB_SHARE = 0.5;
+/** A reader's error has only the gist of DuckDB's. */
+const FULL = /^Out of Memory|cannot be read: .*\([\d.]+ \w+\/[\d.]+ \w+ used\)/;
 
 export async function work(interruption: AbortSignal): Promise<void> {
   if (!process.send) throw new GtoError("usage", "This command is started by 'gto mcp'.");
@@ -35,7 +37,7 @@ export async function work(interruption: AbortSignal): Promise<void> {
     const fields = await doTableWork(work, { place, remarks, signal, memory: Math.floor(bytes * DUCKDB_SHARE) });
     await send({ fields, cuts: [...remarks.cuts], warnings: [...remarks.warnings], next: remarks.next });
   } catch (error) {
-    const isFull = hasCode(error, "query_failed") && error.message.startsWith("Out of Memory");
+    const isFull = hasCode(error, "query_failed") && FULL.test(error.message);
     await send({ failure: failureOf(isFull ? tooLarge : toGtoError(error, signal)) });
   } finally {
     clearInterval(watch);

@@ -34,7 +34,8 @@ export async function findVersion(session: Session, text: string, options: FindO
     options.withdrawn && spec.by === "version" && !select(artifact, spec)
       ? artifact.versions.get(spec.version)
       : undefined;
-  if (exact) session.warn(exact.active ? `${artifact.name} is deprecated.` : `${exact.label} is deregistered.`);
+  if (exact?.purge) session.warn(`${exact.label} was purged.`);
+  else if (exact) session.warn(exact.active ? `${artifact.name} is deprecated.` : `${exact.label} is deregistered.`);
   return { artifact, version: exact ?? requireMatch(artifact, spec) };
 }
 

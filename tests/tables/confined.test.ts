@@ -109,6 +109,11 @@ test("a confined query reads the versions that it names, exactly, and only a win
   ]);
   // It would never end if it were computed whole.
   expect(await run("from range(1e15::bigint)", { offset: 3, rows: 2 })).toMatchObject({ rows: [[3], [4]], more: true });
+  for (const sql of ["from range(600) order by range % 7", "from range(600) order by random()"]) {
+    const pages = [];
+    for (const offset of [0, 200, 400]) pages.push(...(await run(sql, { offset, rows: 200, bytes: 9999 })).rows.flat());
+    expect(new Set(pages).size, sql).toBe(600);
+  }
   expect(await run("select repeat('x', 100000) from range(4)")).toMatchObject({
     rows: [["x".repeat(50)], ["x".repeat(50)]],
     more: true,

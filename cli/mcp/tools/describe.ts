@@ -5,6 +5,7 @@ import { type Call, COLUMNS, defineTool, OFFSET, orAbsent, pin, READS, RECORDS, 
 
 /** The types of text come from all its values, so a larger version is read only when a query asks for it. */
 const MOST_BYTES_READ = 64 * 2 ** 20;
+const MOST_FILES_READ = 1000;
 const TABLE_FILE = /\.(parquet|pq|([ct]sv|json|jsonl|ndjson)(\.gz)?)$/i;
 const PART_BYTES = 8000;
 
@@ -35,20 +36,15 @@ export const describeVersion = defineTool({
       registry.describe({ spec: version, signal }).catch(orAbsent),
     ]);
     const { schema, provenance, ...annotation } = description ?? {};
-    const { state, stages, created_at, author, code, dirty, content, metrics, params, outdated } = must(
-      upstream.nodes[0],
-    );
+    const { state, stages, created_at, author, code, dirty, outdated } = must(upstream.nodes[0]);
+    const { content, size, files, metrics, params } = resolved;
     const columns = schema ?? (await readColumns(version, resolved, call));
     const shown = columns && leading(columns, PART_BYTES);
     if (bytesOf(shown) < bytesOf(columns)) remarks.cuts.add(`The columns do not all fit. ${askQuery(version)}`);
     return {
       version,
       ...{ state, stages, created_at, author, code_commit: code, uncommitted_code: dirty },
-      content: resolved?.content ?? content,
-      size: resolved?.size ?? null,
-      files: resolved?.files ?? null,
-      metrics: resolved?.metrics ?? metrics,
-      params: resolved?.params ?? params,
+      ...{ content, size, files, metrics, params },
       annotation,
       columns: shown,
       ...(provenance && { made_by_chain: { rows: provenance.rows, failed: provenance.failed } }),
@@ -73,9 +69,11 @@ function relativesIn({ direction, nodes, edges }: Lineage): object[] {
 }
 
 /** For a version that recorded no columns. Null if it is no table, or if they cannot be had, which a remark then says. */
-async function readColumns(version: string, resolved: Resolved | undefined, call: Call): Promise<Columns | null> {
+async function readColumns(version: string, resolved: Resolved, call: Call): Promise<Columns | null> {
   const { remarks, signal } = call;
-  if ((resolved?.size ?? Infinity) > MOST_BYTES_READ) {
+  // Its JSON and CSV files are settings and logs.
+  if (resolved.type === "model") return null;
+  if ((resolved.size ?? Infinity) > MOST_BYTES_READ || (resolved.files ?? 0) > MOST_FILES_READ) {
     remarks.warnings.add(
       `${version} recorded no columns, and was not read for them. If it is a table: ${askQuery(version)}`,
     );

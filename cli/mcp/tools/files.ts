@@ -30,9 +30,13 @@ export const listFiles = defineTool({
     const registry = await call.registry();
     const options = { spec: version, globs: glob ? [glob] : [], signal: call.signal };
     // The sizes of what DVC or git-lfs keeps may be known only by fetching it.
-    const files: { path: string; size?: number; media_type?: string }[] = resolved?.content
+    const files: { path: string; size?: number; media_type?: string }[] = resolved.content
       ? await registry.ls({ ...options, sniff: false })
       : (await registry.paths(options)).map((path) => ({ path }));
+    if (glob && files.length === 0)
+      call.remarks.warnings.add(
+        `No file matches ${glob}. A glob starts at the version's root, and only **/ crosses directories.`,
+      );
     const rest = files
       .slice(paging.offset, paging.offset + paging.limit + 1)
       .map(({ path, size, media_type }) => ({ path, size, media_type }));

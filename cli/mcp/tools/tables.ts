@@ -8,12 +8,20 @@ const VALUE_BYTES = 3000;
 
 // The library checks the values, and its errors name these options.
 const TABLE = z
-  .looseObject({})
+  .looseObject({
+    delimiter: z.string().optional().describe("Up to four characters, tab or none"),
+    header: z.coerce.string().optional().describe("true, false, or the number of the header's line"),
+    quote: z.string().optional().describe("A character, or none"),
+    encoding: z.string().optional().describe("Such as windows-1252"),
+    nulls: z.array(z.string()).optional().describe("All the cells that stand for a missing value"),
+    types: z
+      .looseObject({})
+      .optional()
+      .describe('By column, such as {"zip": "string"}: string, integer, number, boolean, date, timestamp or json'),
+    filename: z.string().optional().describe("The name of an added column with the path of each row's file"),
+  })
   .optional()
-  .describe(
-    "How to read CSV or JSON, if an error or a warning asks for it. Keys: delimiter, header, quote, encoding, nulls, " +
-      'types, filename. Example: {"encoding": "windows-1252", "types": {"zip": "string"}}',
-  );
+  .describe("How to read CSV or JSON, if an error or a warning asks for it");
 
 async function inIsolation(work: TableWork, call: Call): Promise<Record<string, unknown>> {
   const done = await call.isolated(work);
@@ -28,7 +36,7 @@ export const query = defineTool({
     '"weather#prod" is the rows of its Parquet, CSV, TSV or JSON files, "weather@v1.0.0/2024/*.csv" those of some files, ' +
     'and "files:weather#prod" its listing (path, size, sha256, media_type). DESCRIBE and SUMMARIZE work too. ' +
     "Other files, URLs and functions such as read_csv are refused. Answers are small, so aggregate in SQL, " +
-    "and use ORDER BY if you page.",
+    "and put a LIMIT after an ORDER BY on a large table. To page, keep the SQL and change offset.",
   annotations: READS,
   input: {
     sql: z.string().max(100_000).describe('Such as: SELECT station, avg(temp_c) FROM "weather#prod" GROUP BY station'),
@@ -40,7 +48,12 @@ export const query = defineTool({
     columns: COLUMNS,
     rows: z.array(z.array(z.unknown())).describe("In the order of columns. Numbers that JSON cannot hold are strings"),
   },
-  run: ({ table, ...work }, call) => inIsolation({ ...work, table: table as TableOptions | undefined }, call),
+  async run({ table, ...work }, call) {
+    const fields = await inIsolation({ ...work, table: table as TableOptions | undefined }, call);
+    for (const [name, version] of Object.entries(fields.versions as Record<string, string>))
+      call.remarks.read(name.replace(/^files:/, ""), version);
+    return fields;
+  },
 });
 
 export const diffVersions = defineTool({

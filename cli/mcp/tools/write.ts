@@ -1,6 +1,6 @@
 // Each option is named here, so that none that forces, overrides, pushes or follows links can be passed through.
 import * as z from "zod";
-import { GtoError } from "../../../src/base/errors.js";
+import type { Json } from "../../../src/base/json.js";
 import type { Change } from "../../../src/index.js";
 import { defineTool, SPEC, VERSION } from "../tool.js";
 
@@ -20,7 +20,8 @@ export const snapshot = defineTool({
   title: "Make a version",
   description:
     "Store a file or directory of the repository's work tree as the next version of an artifact, which is made if it is " +
-    "new. Unchanged data makes no version. It may add the path to artifacts.yaml and .gitignore. Nothing is pushed.",
+    "new. If the data, metrics, parameters and parents are all unchanged, no version is made. It may add the path to " +
+    "artifacts.yaml and .gitignore. Nothing is pushed.",
   annotations: { readOnlyHint: false, destructiveHint: false, idempotentHint: true, openWorldHint: false },
   input: {
     name: z.string().max(1000).describe("The artifact's name, such as 'weather'"),
@@ -30,14 +31,14 @@ export const snapshot = defineTool({
       .optional()
       .describe("From the repository's root. Default: the artifact's annotated path"),
     message: z.string().optional(),
-    metrics: z.record(z.string(), z.number()).optional(),
-    params: z.record(z.string(), z.union([z.string(), z.number(), z.boolean()])).optional(),
+    metrics: z.object({}).catchall(z.number()).optional().describe('Such as {"auc": 0.91}'),
+    params: z.looseObject({}).optional().describe('Such as {"rate": 0.001, "optimizer": "adam"}'),
     parents: z.array(z.string()).optional().describe("The versions that it was made from, such as 'features#prod'"),
     dry_run: DRY_RUN,
   },
   output: { ...CHANGE, unchanged: z.boolean().describe("True if the latest version had this data already") },
   async run({ name, path, message, metrics, params, parents, dry_run: dryRun }, { registry, signal }) {
-    const options = { name, path, message, metrics, params, parents, dryRun, signal };
+    const options = { name, path, message, metrics, params: params as Record<string, Json>, parents, dryRun, signal };
     const made = await (await registry()).snapshot({ ...options, confined: true });
     const { unchanged, files, size, added, changed, removed } = made;
     return { version: `${name}@${made.version}`, unchanged, files, size, added, changed, removed, ...summaryOf(made) };
@@ -56,10 +57,7 @@ export const assignStage = defineTool({
   async run({ spec, stage, dry_run: dryRun }, call) {
     const [registry, { signal }] = [await call.registry(), call];
     const { name, version } = await registry.resolve({ spec, signal });
-    const change = await registry.assign({ name, version, stage, dryRun, signal }).catch((error: GtoError) => {
-      if (!/--(force|override)/.test(error.hint ?? "")) throw error;
-      throw new GtoError(error.code, error.message, { hint: "This server cannot force or override. Tell the user." });
-    });
+    const change = await registry.assign({ name, version, stage, dryRun, signal });
     return { version: `${name}@${version}`, stage, ...summaryOf(change) };
   },
 });

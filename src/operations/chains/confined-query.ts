@@ -6,7 +6,7 @@ import { artifactProblem } from "../../registry/names.js";
 import type { Session } from "../../session/session.js";
 import { limitMemory, lockDown } from "../../tables/confined/lock-down.js";
 import { notAVersion, tablesOfSelect } from "../../tables/confined/parse-query.js";
-import { readWindow, type Window, type WindowRows } from "../../tables/confined/read-window.js";
+import { makeRepeatable, readWindow, type Window, type WindowRows } from "../../tables/confined/read-window.js";
 import { readListing } from "../../tables/listing.js";
 import { Sources, tableSource } from "../../tables/sources.js";
 import { identifier, literal } from "../../tables/sql-text.js";
@@ -46,6 +46,7 @@ export async function confinedQuery(session: Session, options: ConfinedQueryOpti
       files.push(originals.flatMap((file) => ("path" in file ? file.path : [])));
       versions.push([name, `${must(set.parent).name}@${must(set.parent).version}`]);
     }
+    await makeRepeatable(database);
     await lockDown(database, distinct(files.flat()));
     // As an argument of query(), the SQL is parsed by itself and must be one SELECT, so it cannot reach into ours.
     const rows = await readWindow(database, `query(${literal(options.sql)})`, options.window).catch(withoutOurLine);

@@ -9,8 +9,10 @@ export interface ResolveOptions extends Task {
   spec: string;
   /** Answer as things stood at this time. */
   at?: string | Date;
+  /** @internal Let an exact version match even if it is withdrawn. */
+  withdrawn?: boolean;
 }
 
-export async function resolve(session: Session, { spec, at }: ResolveOptions): Promise<Resolved> {
-  return describeMatch(session, await findVersion(session, spec, { at }));
+export async function resolve(session: Session, { spec, at, withdrawn }: ResolveOptions): Promise<Resolved> {
+  return describeMatch(session, await findVersion(session, spec, { at, withdrawn }));
 }

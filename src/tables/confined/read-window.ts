@@ -37,12 +37,18 @@ function cellOf({ name, type }: Column, most: number): string {
   return `coalesce((CASE WHEN strlen(${json}::VARCHAR) > ${most} THEN ${start} ELSE ${json} END)::VARCHAR, 'null')`;
 }
 
+/** From now on a query gives the same rows in the same order whenever it is run, so that its windows fit together. */
+export async function makeRepeatable(database: Database): Promise<void> {
+  await database.run("SET threads = 1; SELECT setseed(0.5)");
+}
+
 /** DuckDB does the cutting, so it stops at the last row, and what is cut never reaches JavaScript. */
 export async function readWindow(database: Database, relation: string, window: Window): Promise<WindowRows> {
   const all = await database.columns(relation);
   const columns = plainColumns(all.slice(0, window.columns));
   const cells = columns.map((column) => cellOf(column, window.cellBytes));
-  const part = `FROM ${relation} LIMIT ${window.rows + 1} OFFSET ${window.offset}`;
+  // An OFFSET would be merged into the query's own sort, which would then order its ties differently for each window.
+  const part = `FROM ${relation} QUALIFY row_number() OVER () > ${window.offset} LIMIT ${window.rows + 1}`;
   const before = "sum(strlen(line)) OVER (ROWS UNBOUNDED PRECEDING) - strlen(line)";
   const lines = await database.run(
     `SELECT CASE WHEN ${before} <= ${window.bytes} THEN line END FROM (SELECT concat_ws(',', ${cells.join(", ")}) AS line FROM (${part}))`,

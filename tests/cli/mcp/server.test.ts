@@ -33,13 +33,15 @@ async function connect(place, flags = [], options = {}) {
 }
 
 const READING = "find_artifacts list_versions describe_version list_files read_file diff_versions query".split(" ");
+const ENDLESS = "select sum(hash(range)) from range(1e15::bigint)";
 const error = (code, hint = /./) => ({
   error: { code, message: expect.any(String), hint: expect.stringMatching(hint) },
 });
 
 test("an agent finds, describes, reads, compares and queries, and changes nothing", async () => {
   const repo = newRepo({
-    "artifacts.yaml": "weather: {type: dataset, description: Daily Rain}\nlater: {chain: {module: chain.mjs}}\n",
+    "artifacts.yaml":
+      "weather: {type: dataset, description: Daily Rain}\nmodel: {type: model}\nlater: {chain: {module: chain.mjs}}\n",
     "chain.mjs": 'import fs from "node:fs"; fs.writeFileSync(new URL("ran", import.meta.url), "");',
   });
   const registry = await repo.open();
@@ -47,6 +49,7 @@ test("an agent finds, describes, reads, compares and queries, and changes nothin
     "data/a.csv": "id,temp\n1,1.5\n2,2.5\n",
     "model/notes.txt": "é".repeat(6000),
     "model/w.bin": noise(1e5),
+    "model/config.json": '{"layers": 3}',
   });
   await registry.snapshot({ name: "weather", path: "data", stage: "prod" });
   repo.write(manyFiles("model/many/", 120));
@@ -64,18 +67,17 @@ test("an agent finds, describes, reads, compares and queries, and changes nothin
   ];
   const before = state();
   const both = { from: "weather@v0.0.1", to: "weather#prod" };
-  const [found, versions, weather, model, files, text, binary, diff, rows, query, wrong] = await Promise.all([
+  const [found, versions, weather, model, files, text, binary, diff, rows, query] = await Promise.all([
     call("find_artifacts", { search: "rain DATASET" }),
     call("list_versions", { name: "weather", limit: 1 }),
     call("describe_version", { spec: "weather@v0.0.1" }),
     call("describe_version", { spec: "model" }),
-    call("list_files", { spec: "model", glob: "many", offset: 10 }),
+    call("list_files", { spec: "model", glob: "many", offset: "10", limit: null }),
     call("read_file", { spec: "model", path: "notes.txt", offset: 1, length: 101 }),
     call("read_file", { spec: "model", path: "w.bin", offset: 99_990 }),
     call("diff_versions", both),
     call("diff_versions", { ...both, key: ["id"], limit: 2 }),
-    call("query", { sql: `select id, repeat('😀', 1000000) as big, 1 / 0 from "weather#prod", range(9) order by id` }),
-    call("query", { sql: `from read_text('${repo.path("chain.mjs")}')` }),
+    call("query", { sql: `select id, repeat('😀', 1500) as big, 1 / 0 from "weather#prod", range(9) order by id` }),
   ]);
   expect(found).toEqual({
     total: 1,
@@ -120,45 +122,75 @@ test("an agent finds, describes, reads, compares and queries, and changes nothin
   expect(query).toMatchObject({ versions: { "weather#prod": "weather@v0.0.2" }, next_offset: query.rows.length });
   expect(query.rows[0]).toEqual([2, "😀".repeat(997) + CUT, "Infinity"]);
   expect(query.notes.join()).toContain("substr");
-  expect(wrong).toEqual(error("refused"));
+  expect(query.notes[0]).toContain("(weather@v0.0.2)");
+  expect([files.notes, rows.notes]).toEqual([
+    [expect.stringContaining("offset 110, and name the exact version (model@v0.0.1)")],
+    [expect.stringContaining("offset 2, and name the exact version (weather@v0.0.2)")],
+  ]);
+  expect((await call("list_files", { spec: "model", glob: "*.nope" })).warnings).toEqual([
+    expect.stringContaining("**/"),
+  ]);
+  expect(await call("read_file", { spec: "model" })).toEqual(error("usage", /^list_files/));
 
   expect(await call("describe_version", { spec: "weather#prd" })).toEqual(error("not_found", /prod/));
   expect(await call("describe_version", { spec: "later" })).toEqual(error("not_found"));
   expect(await call("diff_versions", { from: "weather" })).toEqual(error("usage", /from, to/));
   await expect(call("assign_stage", { spec: "model", stage: "prod" })).rejects.toThrow(/not found/);
   expect(state()).toEqual(before);
+
+  await registry.deprecate({ name: "model", version: "v0.0.1" });
+  expect(await call("describe_version", { spec: "model@v0.0.1" })).toMatchObject({ state: "deregistered", files: 123 });
+  expect((await call("list_files", { spec: "model@v0.0.1", glob: "w.bin" })).files).toMatchObject([{ size: 1e5 }]);
+  await registry.purge({ specs: ["model@v0.0.1"], confirm: () => true });
+  expect((await call("describe_version", { spec: "model@v0.0.1" })).warnings).toEqual(["model@v0.0.1 was purged."]);
 });
 
-test.runIf(POSIX)("writing stays inside the repository and its rules, and runs no hook", async () => {
-  const repo = newRepo({
-    "gto.yaml": "policy:\n  prod:\n    metrics: {auc: '>= 0.8'}\n",
-    "artifacts.yaml": "linked: {path: data, follow-links: true}\nout: {path: out}\n",
-  });
-  const outside = repo.at("../outside").write({ "secret.txt": "secret" });
-  repo.write({ "data/a.txt": "a", ".git/hooks/reference-transaction": `#!/bin/sh\ntouch '${outside.path("hook")}'\n` });
-  fs.chmodSync(repo.path(".git/hooks/reference-transaction"), 0o755);
-  fs.symlinkSync(outside.dir, repo.path("out"));
-  fs.symlinkSync(outside.path("secret.txt"), repo.path("data/link"));
-  const before = treeOf(outside.dir);
-  const { tools, call } = await connect(outside, ["--allow-write", "-r", repo.dir]);
-  expect(tools.filter(({ annotations }) => !annotations.readOnlyHint).map(({ name }) => name)).toEqual([
-    "snapshot",
-    "assign_stage",
-  ]);
-  const paths = ["../outside", outside.dir, "out", "out/secret.txt", ".git/config"];
-  const attempts = [...paths.map((path) => ({ name: "m", path })), { name: "out" }, { name: "linked" }];
-  for (const answer of await Promise.all(attempts.map((given) => call("snapshot", given))))
-    expect(answer.error.code).toBe("unsafe_path");
-  expect(await call("snapshot", { name: "m", path: "data", force: true })).toEqual(error("usage"));
-  expect(await call("snapshot", { name: "m", path: "data", metrics: { auc: 0.5 } })).toMatchObject({
-    tags: ["m@v0.0.1"],
-  });
-  expect(await call("read_file", { spec: "m", path: "link" })).toEqual(error("not_found", /list_files/));
-  expect(await call("assign_stage", { spec: "m", stage: "prod" })).toEqual(error("policy_violation", /cannot force/));
-  expect(await call("assign_stage", { spec: "m", stage: "prod", override: "why" })).toEqual(error("usage"));
-  expect(await call("assign_stage", { spec: "m", stage: "dev" })).toMatchObject({ version: "m@v0.0.1", pushed: false });
-  expect([repo.tags(), treeOf(outside.dir)]).toEqual([["m#dev#1", "m@v0.0.1"], before]);
-});
+test.runIf(POSIX)(
+  "writing stays inside the repository and its rules, and runs no hook; a query is bounded in time",
+  async () => {
+    const repo = newRepo({
+      "gto.yaml": "policy:\n  prod:\n    metrics: {auc: '>= 0.8'}\n",
+      "artifacts.yaml": "linked: {path: data, follow-links: true}\nout: {path: out}\n",
+    });
+    const outside = repo.at("../outside").write({ "secret.txt": "secret" });
+    repo.write({
+      "data/a.txt": "a",
+      ".git/hooks/reference-transaction": `#!/bin/sh\ntouch '${outside.path("hook")}'\n`,
+    });
+    fs.chmodSync(repo.path(".git/hooks/reference-transaction"), 0o755);
+    fs.symlinkSync(outside.dir, repo.path("out"));
+    fs.symlinkSync(outside.path("secret.txt"), repo.path("data/link"));
+    const before = treeOf(outside.dir);
+    const { tools, call } = await connect(outside, ["--allow-write", "-r", repo.dir, "--timeout", "0.1"]);
+    expect(JSON.stringify(tools)).not.toMatch(/\$schema|propertyNames/);
+    expect(JSON.stringify(tools.map(({ inputSchema }) => inputSchema))).not.toMatch(
+      /anyOf|"type":\[|"properties":\{\}/,
+    );
+    expect(await call("query", { sql: ENDLESS })).toEqual(error("limit_exceeded", /--timeout/));
+    expect(tools.filter(({ annotations }) => !annotations.readOnlyHint).map(({ name }) => name)).toEqual([
+      "snapshot",
+      "assign_stage",
+    ]);
+    const paths = ["../outside", outside.dir, "out", "out/secret.txt", ".git/config"];
+    const attempts = [...paths.map((path) => ({ name: "m", path })), { name: "out" }, { name: "linked" }];
+    for (const answer of await Promise.all(attempts.map((given) => call("snapshot", given))))
+      expect(answer.error.code).toBe("unsafe_path");
+    expect(await call("snapshot", { name: "m", path: "data", force: true })).toEqual(error("usage"));
+    expect(
+      await call("snapshot", { name: "m", path: "data", metrics: '{"auc": 0.5}', dry_run: "false" }),
+    ).toMatchObject({
+      tags: ["m@v0.0.1"],
+    });
+    expect(await call("read_file", { spec: "m", path: "link" })).toEqual(error("not_found", /list_files/));
+    expect(await call("assign_stage", { spec: "m", stage: "prod" })).toEqual(error("policy_violation", /cannot force/));
+    expect(await call("assign_stage", { spec: "m", stage: "prod", override: "why" })).toEqual(error("usage"));
+    expect(await call("assign_stage", { spec: "m", stage: "dev" })).toMatchObject({
+      version: "m@v0.0.1",
+      pushed: false,
+    });
+    expect([repo.tags(), treeOf(outside.dir)]).toEqual([["m#dev#1", "m@v0.0.1"], before]);
+  },
+);
 
 test("by URL, in the newest protocol and without DuckDB, it follows the team's stages", async () => {
   const { box, origin, alice } = await newTeam();
@@ -193,20 +225,10 @@ test("by URL, in the newest protocol and without DuckDB, it follows the team's s
   expect([query, snapshot]).toEqual([error("missing_dependency"), error("unsafe_path")]);
 });
 
-const ENDLESS = "select sum(hash(range)) from range(1e15::bigint)";
-
-test("a query is bounded in time and in memory, also where DuckDB cannot bound it", async () => {
-  const repo = newRepo();
-  const [hurried, cramped] = await Promise.all([
-    connect(repo, ["--timeout", "0.3"]),
-    connect(repo, ["--memory", "256"]),
-  ]);
-  expect(
-    await Promise.all([
-      hurried.call("query", { sql: ENDLESS }),
-      cramped.call("query", { sql: "select length(repeat('x', 1000000000))" }),
-    ]),
-  ).toEqual([error("limit_exceeded", /--timeout/), error("limit_exceeded", /--memory/)]);
+test("a query is bounded in memory, also where DuckDB cannot bound it", async () => {
+  const { call } = await connect(newRepo(), ["--memory", "256"]);
+  const sql = "select length(repeat('x', 400000000))";
+  expect(await call("query", { sql })).toEqual(error("limit_exceeded", /--memory/));
 });
 
 test.runIf(LINUX)("cancelling a call ends its work, and closing standard input ends the server", async () => {
@@ -217,6 +239,7 @@ test.runIf(LINUX)("cancelling a call ends its work, and closing standard input e
   const workers = () => fs.readFileSync(`/proc/${child.pid}/task/${child.pid}/children`, "utf8").match(/\d+/g) ?? [];
   const clientInfo = { name: "test", version: "1" };
   send({ id: 0, method: "initialize", params: { protocolVersion: "2025-06-18", capabilities: {}, clientInfo } });
+  send({ id: 9, method: "ping", params: null });
   for (const id of [1, 2]) send({ id, method: "tools/call", params: { name: "query", arguments: { sql: ENDLESS } } });
   await until(() => scratch().length === 2);
   send({ method: "notifications/cancelled", params: { requestId: 1 } });
@@ -224,5 +247,14 @@ test.runIf(LINUX)("cancelling a call ends its work, and closing standard input e
   const [last] = workers();
   child.stdin.end();
   const { status, stdout, stderr } = await done;
-  expect([status, JSON.parse(stdout).id, stderr, fs.existsSync(`/proc/${last}`)]).toEqual([0, 0, "", false]);
+  const answers = stdout
+    .trim()
+    .split("\n")
+    .map((line) => JSON.parse(line));
+  expect(answers.map(({ id, error }) => id ?? error.code).sort()).toEqual([-32600, 0]);
+  expect([status, stderr, fs.existsSync(`/proc/${last}`)]).toEqual([
+    0,
+    expect.stringMatching(/^warning: .*JSON-RPC.*\n$/),
+    false,
+  ]);
 });
