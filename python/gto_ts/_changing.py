@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal, SupportsFloat
 
 from ._errors import GtoError
-from ._process import StrPath, call, several
+from ._process import StrPath, call, narrowing, several
 from ._results import ChainRun, Change, Snapshot
 from ._values import Encoder
 
@@ -55,9 +55,9 @@ def snapshot(
         bump_minor=bump == "minor",
         bump_patch=bump == "patch",
         parent=several(parents),
-        metrics=None if metrics is None else json.dumps({key: _metric(key, each) for key, each in metrics.items()}),
-        params=None if params is None else json.dumps({key: _param(key, each) for key, each in params.items()}),
-        include=several(include),
+        metrics=None if metrics is None else _object(metrics, _metric),
+        params=None if params is None else _object(params, _param),
+        include=narrowing("include", include),
         exclude=several(exclude),
         follow_links=follow_links,
         merge=merge,
@@ -71,6 +71,11 @@ def snapshot(
         remote=remote,
         repo=repo,
     )
+
+
+def _object(values: Mapping[Any, Any], convert: Callable[[str, Any], object]) -> str:
+    """A key may be a class's label, such as a numpy integer."""
+    return json.dumps({key if isinstance(key, str) else str(key): convert(key, each) for key, each in values.items()})
 
 
 def _metric(key: str, value: Any) -> float:
@@ -136,6 +141,10 @@ def run(
     retries: int | None = None,
     full: bool = False,
     limit: int | None = None,
+    on: str | None = None,
+    shards: int | None = None,
+    detach: bool = False,
+    cancel: bool = False,
     message: str | None = None,
     sign: bool | None = None,
     push: bool = False,
@@ -143,7 +152,10 @@ def run(
     remote: StrPath | None = None,
     repo: StrPath | None = None,
 ) -> list[ChainRun]:
-    """Run the stale chains, or those named. One that fails raises `chain_failed`, unless `check` is false."""
+    """Run the stale chains, or those named. One that fails raises `chain_failed`, unless `check` is false.
+
+    With `detach`, a chain whose job goes on is `waiting` and has no version. A later call picks the job up.
+    """
     chosen = several(names)
     if names is not None and not chosen:
         return []
@@ -154,6 +166,10 @@ def run(
         retries=retries,
         full=full,
         limit=limit,
+        on=on,
+        shards=shards,
+        detach=detach,
+        cancel=cancel,
         message=message,
         sign=sign,
         push=push,

@@ -85,8 +85,6 @@ class _Raw(io.RawIOBase):
         self._blocks = {} if first_block is None else {0: first_block}
         # The end and the length of the last range, in blocks.
         self._last = (1, 1) if first_block else (0, 0)
-        self.name = file.path
-        self.mode = "rb"
 
     def readable(self) -> bool:
         return True
@@ -161,13 +159,57 @@ class _Raw(io.RawIOBase):
             super().close()
 
 
-class File(io.BufferedReader):
-    """It stays with the version that it was opened at, also when it is pickled or its process forks."""
+class File(io.BufferedIOBase):
+    """It stays with the version that it was opened at, also when it is pickled or its process forks.
+
+    It holds a BufferedReader instead of being one, because numpy takes each of those to have a file descriptor.
+    """
+
+    mode = "rb"
 
     def __init__(self, file: Pinned, first_block: bytes | None = None, position: int = 0) -> None:
-        super().__init__(_Raw(file, first_block, position))
+        self._reader = io.BufferedReader(_Raw(file, first_block, position))
         self._file = file
-        self.size = file.size
+        self.name, self.size = file.path, file.size
 
     def __reduce_ex__(self, protocol: object) -> tuple[Any, ...]:
         return File, (self._file, None, self.tell())
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        return self._reader.read(-1 if size is None or size < 0 else size)
+
+    def read1(self, size: int = -1, /) -> bytes:
+        return self._reader.read1(size)
+
+    def readinto(self, buffer: Any, /) -> int:
+        return self._reader.readinto(buffer)
+
+    def readline(self, size: int | None = -1, /) -> bytes:
+        return self._reader.readline(size)
+
+    def peek(self, size: int = 0, /) -> bytes:
+        return self._reader.peek(size)
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET, /) -> int:
+        return self._reader.seek(offset, whence)
+
+    def tell(self) -> int:
+        return self._reader.tell()
+
+    def part(self, start: int | None, end: int | None) -> bytes:
+        """What a slice of its bytes would be."""
+        first, last, _ = slice(start, end).indices(self.size)
+        self.seek(first)
+        return self.read(max(0, last - first))
+
+    def close(self) -> None:
+        try:
+            self._reader.close()
+        finally:
+            super().close()

@@ -24,6 +24,11 @@ def is_exact(spec: str) -> bool:
     return re.search(r"@v?\d+\.\d+\.\d+([-+][\w.+-]*)?$", spec) is not None
 
 
+def escaped(path: str) -> str:
+    """A glob of the CLI's that matches this path."""
+    return re.sub(r"[*?\[\]{}\\]", r"\\\g<0>", path)
+
+
 class Listings:
     """Remembers files by version, which cannot go stale. What a spec names is asked again unless `within` allows."""
 
@@ -54,7 +59,7 @@ class Listings:
         for depth in range(len(parts) + 1):
             if known := self._trees.get((place, version, "/".join(parts[:depth]))):
                 return known
-        globs = [re.sub(r"[*?\[\]{}\\]", r"\\\g<0>", path)] if path else []
+        globs = [escaped(path)] if path else []
         tree: Tree = {"": {}}
         for file in call("ls", version[0], *globs, repo=place.repo, remote=place.remote, cwd=place.cwd):
             directory, _, name = file["path"].rpartition("/")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import os
-from typing import Literal, overload
+from typing import BinaryIO, Literal, cast, overload
 
 from ._errors import GtoError
 from ._file import File, Place, pin
@@ -23,7 +23,7 @@ def open(
     *,
     remote: StrPath | None = None,
     repo: StrPath | None = None,
-) -> io.BufferedReader: ...
+) -> BinaryIO: ...
 @overload
 def open(
     spec: str,
@@ -58,7 +58,7 @@ def open(
     newline: str | None = None,
     remote: StrPath | None = None,
     repo: StrPath | None = None,
-) -> io.BufferedReader | io.TextIOWrapper:
+) -> BinaryIO | io.TextIOWrapper:
     """One file of a version, which can seek, and fetches only what is read. `path` may be left out if it has no other.
 
     It gives bytes. With `mode="r"` it gives text, by default from UTF-8 with or without a byte order mark.
@@ -70,7 +70,8 @@ def open(
     if mode == "rb" and (encoding, errors, newline) != (None, None, None):
         raise GtoError("usage", "Bytes have no encoding, errors or newline.", "For text, pass mode='r'.")
     file = File(*pin(Place(repo, remote, os.getcwd()), spec, path, blocks=1))
+    binary = cast(BinaryIO, file)
     if mode == "rb":
-        return file
+        return binary
     guess = "utf-16" if file.peek(2)[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-    return io.TextIOWrapper(file, encoding or guess, errors, newline)
+    return io.TextIOWrapper(binary, encoding or guess, errors, newline)

@@ -31,6 +31,18 @@ def several(value: StrPath | Iterable[StrPath] | None) -> list[str]:
     return [os.fspath(each) for each in ([value] if isinstance(value, (str, os.PathLike)) else value)]
 
 
+def narrowing(name: str, globs: StrPath | Iterable[StrPath] | None) -> list[str]:
+    """To the CLI no globs mean every file, which is not what a list that came out empty asks for."""
+    chosen = several(globs)
+    if globs is not None and not chosen:
+        raise GtoError("usage", f"{name} is empty, so it selects no file.", "For every file, leave it out.")
+    return chosen
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, GtoWarning, stacklevel=_caller_level())
+
+
 def _flags(options: Mapping[str, object]) -> list[str]:
     words: list[str] = []
     for name, value in options.items():
@@ -78,7 +90,7 @@ class Process:
             records = [json.loads(line) for line in lines if line.endswith(b"\n")]
         for record in records:
             if "warning" in record:
-                warnings.warn(record["warning"], GtoWarning, stacklevel=_caller_level())
+                warn(record["warning"])
             elif "error" in record:
                 raise GtoError(*(record["error"][key] for key in ("code", "message", "hint")))
         if status < 0 or status in (130, 143):
@@ -86,13 +98,13 @@ class Process:
         if status != 0 and not (reported and status == 1):
             raise GtoError("internal", f"gto ended with status {status}.", "Its standard error may say why.")
 
-    def close(self) -> None:
-        """Stop it if it is still at work."""
+    def close(self, interrupted: bool = False) -> None:
+        """Stop it if it is still at work. As in the CLI, only an interruption also cancels a job on a cluster."""
         if self.is_inherited:
             return
         try:
-            # As Ctrl-C does, which also cancels a job on a cluster. Windows has no such signal for one process.
-            self._child.send_signal(signal.SIGTERM if os.name == "nt" else signal.SIGINT)
+            # Windows has no SIGINT for one process.
+            self._child.send_signal(signal.SIGINT if interrupted and os.name != "nt" else signal.SIGTERM)
             self.output.close()
             with suppress(subprocess.TimeoutExpired):
                 self._child.wait(_STOP_SECONDS)
@@ -105,8 +117,8 @@ class Process:
     def __enter__(self) -> Process:
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self.close()
+    def __exit__(self, kind: object, error: object, traceback: object) -> None:
+        self.close(isinstance(error, KeyboardInterrupt))
 
 
 def call(command: str, *args: StrPath, cwd: str | None = None, **options: object) -> Any:

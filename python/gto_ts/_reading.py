@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from datetime import datetime
 from pathlib import Path
 
-from ._process import StrPath, call, several
+from ._process import StrPath, call, narrowing, several
 from ._results import FileRecord, Got, Resolved
 
 
@@ -33,7 +33,10 @@ def ls(
     repo: StrPath | None = None,
 ) -> list[FileRecord]:
     """A version's files, or those that match, in path order."""
-    return call("ls", spec, *several(globs), remote=remote, repo=repo)
+    chosen = several(globs)
+    if globs is not None and not chosen:
+        return []
+    return call("ls", spec, *chosen, remote=remote, repo=repo)
 
 
 def get(
@@ -51,7 +54,7 @@ def get(
     return call(
         "get",
         spec,
-        *several(globs),
+        *narrowing("globs", globs),
         output=output,
         force=force,
         no_cache=not cache,

@@ -86,13 +86,28 @@ class RowFailure(TypedDict):
     error: str
 
 
-class _Tried(TypedDict, total=False):
+class Job(TypedDict):
+    id: str
+    chain: str
+    step: str
+    via: str | None
+    created: str
+    open: bool
+    shards: int
+    missing: list[int]
+    problems: list[dict[str, Any]]
+    rows: int
+    answered: int
+
+
+class _Unsaved(TypedDict, total=False):
     trial: dict[str, Any]
+    job: Job
 
 
-class ChainRun(_Tried):
+class ChainRun(_Unsaved):
     name: str
-    state: Literal["saved", "unchanged", "failed", "skipped", "stale", "tried"]
+    state: Literal["saved", "unchanged", "failed", "skipped", "stale", "tried", "waiting", "cancelled"]
     version: str | None
     reasons: list[str]
     rows: int | None

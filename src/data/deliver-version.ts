@@ -1,7 +1,8 @@
-import { join, posix, resolve } from "node:path";
+import { basename, join, posix, resolve } from "node:path";
 import { distinct, once } from "../base/collections.js";
 import { GtoError } from "../base/errors.js";
 import { lstatIfPresent, pathWithin, realLocation, statIfPresent } from "../base/files.js";
+import { isTemporaryName } from "../base/owner.js";
 import type { Task } from "../base/task.js";
 import { listed } from "../base/wording.js";
 import type { Delivered } from "../files/deliver.js";
@@ -87,7 +88,9 @@ export async function deliverVersion(
       throw new GtoError("unsafe_path", `${path} is a symlink that leads nowhere.`);
     const destination = realDestination(path);
     const annotated = options.mirror ? undefined : await annotatedAt(session, version, path, named === undefined);
-    const record = options.mirror ? undefined : new OriginRecord(session, version.artifact, destination);
+    // The Python package has files delivered to a temporary directory, and moves them on.
+    const isPassing = options.mirror || isTemporaryName(basename(destination));
+    const record = isPassing ? undefined : new OriginRecord(session, version.artifact, destination);
     const job = { version, data, entries, shape, destination, record, isAnnotated: annotated !== undefined };
     const run = (): Promise<Delivered> => deliverAndRecord(session, access.store, job, options);
     const delivered = await (record && !dryRun ? record.exclusively(run) : run());

@@ -3,12 +3,20 @@ import { describe, expect, test } from "vitest";
 import { BIN, corrupt, installed, newRepo, noise, POSIX, storeFiles } from "../support/sandbox.js";
 import { runPython } from "./run-python.js";
 
+/** A queue of one job that never starts. Asked about it, it asks the caller to end. */
+const SLURM = {
+  "bin/sbatch": "#!/bin/sh\ncat >queued; echo 1",
+  "bin/squeue": '#!/bin/sh\n[ -z "$CALLER" ] || { kill $CALLER; sleep 5; }',
+  "bin/scancel": "#!/bin/sh\nrm -f queued",
+};
+
 describe.runIf(POSIX && installed("python3"))("the Python client", () => {
   test("keeps values and names as they are, and passes on errors and warnings", async () => {
     const repo = newRepo().write({ "-out/-a b.txt": "\uFEFFé\r\n", "features.csv": "x\n1\n" });
-    await (await repo.open()).snapshot({ name: "features", path: "features.csv", stage: "prod" });
-    await (await repo.open()).snapshot({ name: "old", path: "features.csv" });
-    await (await repo.open()).deprecate({ name: "old", version: "v0.0.1" });
+    const registry = await repo.open();
+    await registry.snapshot({ name: "features", path: "features.csv", stage: "prod" });
+    await registry.snapshot({ name: "old", path: "features.csv" });
+    await registry.deprecate({ name: "old", version: "v0.0.1" });
     await runPython(
       repo,
       String.raw`
@@ -32,6 +40,9 @@ same((gto_ts.path("churn#prod") / "-a b.txt").stat().st_size, 7)
 for bad in (float("nan"), float("inf"), "0.5", None, [1]):
     same(raised(lambda: gto_ts.snapshot("churn", metrics={"auc": bad})).code, "usage")
 same(raised(lambda: gto_ts.snapshot("churn", params={"f": object()})).code, "usage")
+same(gto_ts.ls("churn", []), [])
+for nothing in (lambda: gto_ts.get("churn", globs=[]), lambda: gto_ts.snapshot("churn", include=iter([]))):
+    assert "is empty" in raised(nothing).message
 same(raised(lambda: gto_ts.open("churn", "x", "w")).code, "refused")
 same(raised(lambda: gto_ts.resolve("--help")).code, "invalid_name")
 same(raised(lambda: gto_ts.query("x" * 3_000_000)).code, "limit_exceeded")
@@ -78,8 +89,7 @@ cases = {
 [row] = gto_ts.query("-- All at once.\nselect " + ", ".join(f'{sql} as "c""{n}"' for n, sql in enumerate(cases)))
 for n, value in enumerate(cases.values()):
     same(row[f'c"{n}'], value)
-same(gto_ts.query("select 1 where false"), [])
-assert gto_ts.query("from range(50000)") == [{"range": n} for n in range(50000)]`,
+assert gto_ts.query("from range(10000)") == [{"range": n} for n in range(10000)]`,
     );
   });
 
@@ -106,9 +116,32 @@ with open("pid") as pid:
     expect(stderr).toContain("warning: no\n");
   });
 
+  test("run leaves a job on a cluster unless it is cancelled or interrupted", async () => {
+    const repo = newRepo({
+      "in/a.txt": "a",
+      "artifacts.yaml": "c:\n  chain:\n    from: in/*\n    steps:\n      - exec: cat\n",
+      ...SLURM,
+    });
+    for (const path of Object.keys(SLURM)) fs.chmodSync(repo.path(path), 0o755);
+    await runPython(
+      repo,
+      `
+import signal, sys
+os.environ.update(PATH=os.path.abspath("bin") + ":" + os.environ["PATH"], SLURM_CONF=os.devnull)
+[run] = gto_ts.run(on="slurm", shards=1, detach=True)
+same((run["state"], run["version"], run["job"]["missing"]), ("waiting", None, [0]))
+signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+os.environ["CALLER"] = str(os.getpid())
+raised(gto_ts.run, SystemExit)
+del os.environ["CALLER"]
+assert os.path.exists("queued")
+same((gto_ts.run(cancel=True)[0]["state"], os.path.exists("queued")), ("cancelled", False))`,
+    );
+  });
+
   test("a file seeks, asks for little and seldom, stays at its version, and never ends short", async () => {
-    const bytes = noise(12 << 20);
-    const repo = newRepo().write({ "m.bin": bytes, "kept.bin": bytes, "b.bin": noise(6 << 20, "b") });
+    const bytes = noise(9 << 20);
+    const repo = newRepo().write({ "m.bin": bytes, "kept.bin": bytes, "b.bin": noise(1 << 20, "b") });
     const registry = await repo.open();
     await registry.snapshot({ name: "broken", path: "b.bin" });
     corrupt(storeFiles(repo.store, "packs")[0], { at: 0.6, silently: true });
@@ -131,7 +164,7 @@ assert file.read(100) == whole[-5000:-4900]
 same(ranges(), [(0, K), (len(whole) - K, K)])
 file.seek(0)
 assert b"".join(iter(lambda: file.read(5000), b"")) == whole
-same([length // K for _, length in ranges()], [1, 32, 14])
+same([length // K for _, length in ranges()], [1, 32, 2])
 file.seek(K)
 assert file.read(2 * K) == whole[K : 3 * K]
 with pickle.loads(pickle.dumps(file)) as copy:

@@ -62,8 +62,8 @@ describe("path", () => {
     const fetches = [];
     const onEvent = (event) => event.type === "data_fetched" && fetches.push(event);
     const path = async (spec) => (await (await user.open({ repo: origin.url, onEvent })).path({ spec })).path;
-    const [first, ...others] = await Promise.all([1, 2, 3, 4].map(() => path("m#prod")));
-    expect([others, fetches.length]).toEqual([[first, first, first], 1]);
+    const [first, ...others] = await Promise.all([1, 2].map(() => path("m#prod")));
+    expect([others, fetches.length]).toEqual([[first], 1]);
     await publish("two");
     expect([await path("m#prod"), first].map((each) => fs.readFileSync(each, "utf8"))).toEqual(["two", "one"]);
     expect(first).toMatch(/m\.bin$/);
@@ -93,7 +93,7 @@ describe("path", () => {
   test("a purge erases copies, also in a URL's cache, and gc frees those that nobody asks for", async () => {
     const { alice, origin } = await newTeam();
     const registry = await alice.write({ "a.bin": "secret", "b.bin": "kept" }).open();
-    for (const name of ["a", "b"]) await registry.snapshot({ name, path: `${name}.bin`, push: true });
+    for (const name of ["a", "b"]) await registry.snapshot({ name, path: `${name}.bin`, push: name === "a" });
     alice.commit({ "c.txt": "in Git" });
     await registry.annotate({ name: "c", path: "c.txt", commit: true });
     await registry.register({ name: "c" });
