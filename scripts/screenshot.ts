@@ -55,8 +55,8 @@ const { path } = await registry.report({ output: "site", title: "Example registr
 mkdirSync(target, { recursive: true });
 const browser = await launchChromium();
 for (const [name, width, colorScheme] of [
-  ["light", 1100, "light"],
-  ["dark", 1100, "dark"],
+  ["light", 1200, "light"],
+  ["dark", 1200, "dark"],
   ["phone", 375, "light"],
 ] as const) {
   const page = await browser.newPage({ viewport: { width, height: 600 }, colorScheme });

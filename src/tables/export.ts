@@ -136,24 +136,24 @@ export function copyInto(source: string, target: string): void {
   }
 }
 
-/** The rows of a relation as JavaScript values. */
-/** With `asWritten`, dates, times and blobs stay DuckDB's text, which unlike a Date has every digit. */
+/** The rows of a relation as JavaScript values. With `exactTimes`, a time that no Date can hold is text. */
 export async function readRows(
   database: Database,
   relation: string,
   limit?: number,
-  { asWritten = false } = {},
+  { exactTimes = false } = {},
 ): Promise<Row[]> {
   if (limit !== undefined && !(Number.isInteger(limit) && limit >= 0))
     throw new GtoError("usage", "A limit must be a whole number, 0 or more.");
   const path = database.newFile(".jsonl");
   const columns = await database.columns(relation);
-  const revival = revivalOf(asWritten ? [] : columns);
+  const revival = revivalOf(columns);
   const exact = columns.some(({ type }) => /DECIMAL|JSON/.test(type)) ? quoteLongDecimals : String;
   await database.run(
     `COPY (SELECT to_json(gto_row) FROM ${relation} gto_row${limit === undefined ? "" : ` LIMIT ${limit}`}) TO ${literal(path)} ${AS_LINES}`,
   );
   const rows = [];
-  for await (const lines of linesOf(path)) for (const line of lines) rows.push(parseRow(exact(line), revival));
+  for await (const lines of linesOf(path))
+    for (const line of lines) rows.push(parseRow(exact(line), revival, exactTimes));
   return rows;
 }

@@ -7,7 +7,7 @@ import { readRows } from "./export.js";
 import type { Row } from "./row-json.js";
 import { identifier, literal } from "./sql-text.js";
 
-/** Dates, times and blobs are text, and so is a decimal that a double cannot hold, so that every difference shows. */
+/** A time that no Date can hold is text, and so is a decimal that no double can, so that every difference shows. */
 export interface RowChanges {
   /** In key order, up to the limit. */
   added: Row[];
@@ -72,7 +72,7 @@ export async function diffTables(
   const collect = async (query: string): Promise<{ rows: Row[]; count: number }> => {
     const table = await database.table(query);
     return {
-      rows: await readRows(database, table, limit, { asWritten: true }),
+      rows: await readRows(database, table, limit, { exactTimes: true }),
       count: await database.number(`SELECT count(*) FROM ${table}`),
     };
   };
@@ -114,7 +114,7 @@ async function keyedColumns(database: Database, { label, relation }: Side, keys:
     database,
     `(SELECT ${keys.map(identifier).join(", ")} FROM ${relation} GROUP BY ALL HAVING count(*) > 1 ORDER BY ALL)`,
     1,
-    { asWritten: true },
+    { exactTimes: true },
   );
   if (!repeated) return columns;
   throw new GtoError("refused", `The key is not unique in ${label}: several rows have ${toJsonText(repeated)}.`, {

@@ -35,18 +35,20 @@ export function blobOf(text: string): Buffer {
   );
 }
 
-function revive(value: unknown, revival: Revival): unknown {
+function dateOf(text: string, exact: boolean): Date | string {
+  const iso = text.replace(" ", "T").replace(/(T[\d:.]+)(\+00)?$/, "$1Z");
+  const date = new Date(iso);
+  if (exact && Number.isNaN(date.getTime())) return text;
+  return exact && /\.\d{4}/.test(iso) ? iso : date;
+}
+
+function revive(value: unknown, revival: Revival, exact: boolean): unknown {
   if (value === null || value === undefined) return value;
-  if (revival === "date")
-    return new Date(
-      String(value)
-        .replace(" ", "T")
-        .replace(/(T[\d:.]+)(\+00)?$/, "$1Z"),
-    );
+  if (revival === "date") return dateOf(String(value), exact);
   if (revival === "bytes") return blobOf(String(value));
-  if ("items" in revival) return (value as unknown[]).map((item) => revive(item, revival.items));
+  if ("items" in revival) return (value as unknown[]).map((item) => revive(item, revival.items, exact));
   for (const [name, inner] of revival.fields)
-    if (name in (value as Row)) (value as Row)[name] = revive((value as Row)[name], inner);
+    if (name in (value as Row)) (value as Row)[name] = revive((value as Row)[name], inner, exact);
   return value;
 }
 
@@ -76,9 +78,9 @@ export function parseExactly(text: string): unknown {
   }
 }
 
-/** Dates become Dates, blobs Buffers, and integers past 2^53 bigints. */
-export function parseRow(line: string, revival: Revival): Row {
-  return revive(parseNumbers(line), revival) as Row;
+/** Dates become Dates, blobs Buffers, and integers past 2^53 bigints. With `exact`, a time that no Date can hold stays text. */
+export function parseRow(line: string, revival: Revival, exact = false): Row {
+  return revive(parseNumbers(line), revival, exact) as Row;
 }
 
 const STRING_OR_FRACTION = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d+\.\d+(?:e[-+]?\d+)?/gi;

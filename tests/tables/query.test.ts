@@ -143,8 +143,8 @@ test("a diff of rows shows every digit that differs, and a query rounds no decim
   }
   expect((await registry.diffRows({ from: "p@v0.0.1", to: "p", key: ["id"] })).changed).toMatchObject([
     {
-      before: { day: "2024-01-01", amount: "12345678901234567.81", time: "2024-01-01 00:00:00.000000001" },
-      after: { day: "2024-01-02", amount: "12345678901234567.82", time: "2024-01-01 00:00:00.000000002" },
+      before: { day: new Date("2024-01-01"), amount: "12345678901234567.81", time: "2024-01-01T00:00:00.000000001Z" },
+      after: { day: new Date("2024-01-02"), amount: "12345678901234567.82", time: "2024-01-01T00:00:00.000000002Z" },
     },
   ]);
   const sql =
