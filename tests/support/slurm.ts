@@ -35,7 +35,10 @@ export interface Slurm {
   close(): Promise<void>;
 }
 
-/** Each node has four CPUs and two stand-ins for GPUs. The partition `short` allows a minute, and an array 8 tasks. */
+/**
+ * Each node has four CPUs and two stand-ins for GPUs. The partition `short` allows a minute, and an array 8 tasks.
+ * A node that a test sets down stays down, or it would be given the requeued task and refuse it as a duplicate.
+ */
 function configuration(directory: string, address: string, [controller, ...nodes]: string[]): string {
   const user = userInfo().username;
   const node = (port: string, index: number): string =>
@@ -62,7 +65,7 @@ SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
 SlurmdParameters=config_overrides
 SchedulerParameters=batch_sched_delay=0,sched_min_interval=0,sched_interval=1
-ReturnToService=2
+ReturnToService=0
 KillWait=5
 MaxArraySize=8
 GresTypes=gpu
