@@ -22,7 +22,7 @@ test("every switch of every command honours a value that it knows, and refuses a
     const needed = [
       ...name.split(" "),
       ...(command.usage.match(/(?<![[\w])[A-Z]+/g) ?? []),
-      ...Object.entries(command.flags).flatMap(([flag, { required }]) => (required ? `--${flag}=x` : [])),
+      ...Object.entries(command.flags).flatMap(([flag, { required }]) => (required ? `--${flag}=1` : [])),
     ];
     for (const [flag, { type, alias }] of Object.entries({ ...command.flags, ...GLOBAL_FLAGS })) {
       if (type !== "boolean") continue;
