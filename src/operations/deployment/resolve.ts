@@ -13,6 +13,7 @@ export interface ResolveOptions extends Task {
   withdrawn?: boolean;
 }
 
-export async function resolve(session: Session, { spec, at, withdrawn }: ResolveOptions): Promise<Resolved> {
+export async function resolve(session: Session, options: ResolveOptions): Promise<Resolved> {
+  const { spec, at, withdrawn } = options;
   return describeMatch(session, await findVersion(session, spec, { at, withdrawn }));
 }
